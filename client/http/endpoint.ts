@@ -1,0 +1,136 @@
+import http from 'node:http';
+
+export interface EndpointOptions {
+  /** Limit on a whole call, from connecting to the last byte. Default: 5 s. */
+  timeoutMs?: number;
+  /** Sent as a bearer token: the content of the daemon's `--admin-token-file`. */
+  adminToken?: string;
+  /** Aborts every call in progress. */
+  signal?: AbortSignal;
+}
+
+export type Query = Record<string, string | undefined>;
+
+const DEFAULT_TIMEOUT_MS = 5000;
+const MAX_REPLY_BYTES = 64 * 1024 * 1024;
+const MAX_QUOTED_REPLY = 200;
+
+const agent = new http.Agent({ keepAlive: true, maxSockets: 16, timeout: 30_000 });
+
+/** The daemon answered, with a status other than 200. */
+export class ApiError extends Error {
+  override readonly name = 'ApiError';
+
+  constructor(
+    call: string,
+    readonly status: number,
+    /** NSQ's word for the error, such as `TOPIC_NOT_FOUND`. */
+    readonly code: string,
+  ) {
+    super(`${call} answered ${status} ${code}`);
+  }
+}
+
+/** No usable answer came, so the call may or may not have taken effect. */
+export class NoAnswerError extends Error {
+  override readonly name = 'NoAnswerError';
+
+  constructor(call: string, cause: unknown) {
+    super(`${call} failed: ${cause instanceof Error ? cause.message : String(cause)}`, { cause });
+  }
+}
+
+/** One daemon's HTTP port, at `host:port`. Every call has a deadline and reuses connections. */
+export class Endpoint {
+  constructor(
+    readonly address: string,
+    private readonly options: EndpointOptions = {},
+  ) {}
+
+  protected async json<T>(method: string, path: string, query?: Query, body?: Buffer): Promise<T> {
+    const text = await this.call(method, path, query, body);
+    try {
+      return JSON.parse(text) as T;
+    } catch (cause) {
+      throw new NoAnswerError(this.describe(method, path), cause);
+    }
+  }
+
+  protected async call(
+    method: string,
+    path: string,
+    query: Query = {},
+    body?: Buffer,
+  ): Promise<string> {
+    let reply: Reply;
+    try {
+      const url = new URL(`http://${this.address}${path}`);
+      for (const [key, value] of Object.entries(query)) {
+        if (value !== undefined) url.searchParams.set(key, value);
+      }
+      reply = await exchange(method, url, body, this.options);
+    } catch (cause) {
+      throw new NoAnswerError(this.describe(method, path), cause);
+    }
+    if (reply.status === 200) return reply.text;
+    throw new ApiError(this.describe(method, path), reply.status, errorCode(reply.text));
+  }
+
+  private describe(method: string, path: string): string {
+    return `${method} ${this.address}${path}`;
+  }
+}
+
+interface Reply {
+  status: number;
+  text: string;
+}
+
+async function exchange(
+  method: string,
+  url: URL,
+  body: Buffer | undefined,
+  { timeoutMs = DEFAULT_TIMEOUT_MS, adminToken, signal }: EndpointOptions,
+): Promise<Reply> {
+  const headers = adminToken === undefined ? {} : { authorization: `Bearer ${adminToken}` };
+  const request = http.request(url, { method, agent, headers, signal });
+  let deadline: NodeJS.Timeout | undefined;
+  try {
+    return await new Promise<Reply>((resolve, reject) => {
+      const fail = (error: Error): void => {
+        reject(error);
+        request.destroy();
+      };
+      deadline = setTimeout(fail, timeoutMs, new Error(`no answer within ${timeoutMs} ms`));
+      request.on('error', fail).on('response', (response) => {
+        readBody(response).then((text) => {
+          resolve({ status: response.statusCode ?? 0, text });
+        }, fail);
+      });
+      request.end(body);
+    });
+  } finally {
+    clearTimeout(deadline);
+  }
+}
+
+async function readBody(response: AsyncIterable<Buffer>): Promise<string> {
+  const chunks: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of response) {
+    size += chunk.length;
+    if (size > MAX_REPLY_BYTES) throw new Error(`the answer exceeds ${MAX_REPLY_BYTES} bytes`);
+    chunks.push(chunk);
+  }
+  return Buffer.concat(chunks).toString();
+}
+
+function errorCode(text: string): string {
+  try {
+    const { message } = JSON.parse(text) as { message?: unknown };
+    if (typeof message === 'string') return message.slice(0, MAX_QUOTED_REPLY);
+  } catch {
+    // Probes and proxies answer in plain text.
+  }
+  return text.slice(0, MAX_QUOTED_REPLY);
+}

@@ -1,0 +1,11 @@
+const STOP_SIGNALS = ['SIGINT', 'SIGTERM'] as const;
+
+/**
+ * Resolves at the first SIGINT or SIGTERM. Later ones are ignored: a terminal and a supervisor
+ * often both send one, and the second must not cut a clean stop short.
+ */
+export function stopSignal(): Promise<NodeJS.Signals> {
+  return new Promise((resolve) => {
+    for (const signal of STOP_SIGNALS) process.on(signal, resolve);
+  });
+}

@@ -1,0 +1,124 @@
+import { spawn, type ChildProcess } from 'node:child_process';
+import { once } from 'node:events';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import path from 'node:path';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { LookupdApi, NsqdApi } from '../../client/index.js';
+
+export const ADMIN_TOKEN = 'test-admin-token';
+
+export const binPath = (name: string) =>
+  fileURLToPath(new URL(`../../dist/cli/bin/${name}.js`, import.meta.url));
+
+/** A built daemon, running as a process on loopback. */
+export class Daemon<Api> {
+  tcpAddress = '127.0.0.1:0';
+  httpAddress = '127.0.0.1:0';
+  api!: Api;
+  /** Every log line so far, parsed. */
+  readonly logs: Record<string, unknown>[] = [];
+  private child?: ChildProcess;
+
+  constructor(
+    private readonly name: string,
+    private readonly flags: string[],
+    private readonly apiAt: (address: string) => Api,
+  ) {}
+
+  get pid() {
+    return this.child?.pid;
+  }
+
+  /** Takes free ports the first time, and the same ones after a stop. */
+  async start() {
+    const child = spawn(
+      process.execPath,
+      [
+        binPath(this.name),
+        `--tcp-address=${this.tcpAddress}`,
+        `--http-address=${this.httpAddress}`,
+        '--broadcast-address=127.0.0.1',
+        ...this.flags,
+      ],
+      { stdio: ['ignore', 'ignore', 'pipe'] },
+    );
+    this.child = child;
+    const output: string[] = [];
+    await new Promise<void>((resolve, reject) => {
+      child.once('close', (code) =>
+        reject(new Error(`${this.name} exited with ${code}: ${output.join('\n')}`)),
+      );
+      createInterface({ input: child.stderr }).on('line', (line) => {
+        output.push(line);
+        const entry = line.startsWith('{') ? JSON.parse(line) : { msg: line };
+        this.logs.push(entry);
+        if (entry.msg !== 'listening') return;
+        this.tcpAddress = entry.tcp;
+        this.httpAddress = entry.http;
+        resolve();
+      });
+    });
+    this.api = this.apiAt(this.httpAddress);
+    return this;
+  }
+
+  /** Gives the exit code, or null if the signal killed it. */
+  async stop(signal: NodeJS.Signals = 'SIGTERM') {
+    const { child } = this;
+    if (!child) return null;
+    if (child.exitCode === null && child.signalCode === null) {
+      child.kill(signal);
+      await once(child, 'close');
+    }
+    return child.exitCode;
+  }
+
+  async restart(signal: NodeJS.Signals) {
+    await this.stop(signal);
+    await this.start();
+  }
+
+  fetch(route: string, init?: RequestInit) {
+    return fetch(`http://${this.httpAddress}${route}`, { redirect: 'manual', ...init });
+  }
+}
+
+export type Nsqd = Daemon<NsqdApi> & { dataPath: string };
+export type Lookupd = Daemon<LookupdApi>;
+
+/** Owns the processes and folders of a test. Call `cleanUp` in `afterEach` or `afterAll`. */
+export class Sandbox {
+  private readonly cleanUps: (() => unknown)[] = [];
+
+  defer(cleanUp: () => unknown) {
+    this.cleanUps.push(cleanUp);
+  }
+
+  directory() {
+    const directory = mkdtempSync(path.join(tmpdir(), 'nsqube-test-'));
+    this.defer(() => rmSync(directory, { recursive: true, force: true }));
+    return directory;
+  }
+
+  async nsqd(...flags: string[]): Promise<Nsqd> {
+    const dataPath = this.directory();
+    const api = (address: string) => new NsqdApi(address, { adminToken: ADMIN_TOKEN });
+    const daemon = new Daemon('nsqd', [`--data-path=${dataPath}`, ...flags], api);
+    return Object.assign(await this.start(daemon), { dataPath });
+  }
+
+  lookupd(...flags: string[]): Promise<Lookupd> {
+    return this.start(new Daemon('nsqlookupd', flags, (address) => new LookupdApi(address)));
+  }
+
+  async cleanUp() {
+    for (const cleanUp of this.cleanUps.splice(0).reverse()) await cleanUp();
+  }
+
+  private start<Api>(daemon: Daemon<Api>) {
+    this.defer(() => daemon.stop('SIGKILL'));
+    return daemon.start();
+  }
+}
