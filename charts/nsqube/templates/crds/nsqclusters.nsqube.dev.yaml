@@ -1,0 +1,449 @@
+{{- if .Values.crds.install }}
+# Generated from operator/api by `npm run crds`. Do not edit.
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  name: nsqclusters.nsqube.dev
+  annotations:
+    helm.sh/resource-policy: keep
+spec:
+  group: nsqube.dev
+  scope: Namespaced
+  names:
+    kind: NsqCluster
+    singular: nsqcluster
+    plural: nsqclusters
+    shortNames:
+      - nsqc
+    categories:
+      - nsq
+  versions:
+    - name: v1
+      served: true
+      storage: true
+      subresources:
+        status: {}
+        scale:
+          specReplicasPath: .spec.nsqd.replicas
+          statusReplicasPath: .status.nsqd.replicas
+          labelSelectorPath: .status.selector
+      additionalPrinterColumns:
+        - name: Desired
+          type: integer
+          jsonPath: .spec.nsqd.replicas
+        - name: Nsqd
+          type: integer
+          jsonPath: .status.nsqd.readyReplicas
+        - name: Lookupd
+          type: integer
+          jsonPath: .status.lookupd.readyReplicas
+        - name: Ready
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].status
+        - name: Status
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].reason
+        - name: Age
+          type: date
+          jsonPath: .metadata.creationTimestamp
+        - name: Message
+          type: string
+          jsonPath: .status.conditions[?(@.type=="Ready")].message
+          priority: 1
+      schema:
+        openAPIV3Schema:
+          description: "An NSQ cluster: nsqd nodes with volumes, nsqlookupd, and their Services."
+          type: object
+          required:
+            - apiVersion
+            - kind
+            - metadata
+          x-kubernetes-validations:
+            - rule: self.metadata.name.size() <= 46 && self.metadata.name.matches('^[a-z]([-a-z0-9]*[a-z0-9])?$')
+              message: metadata.name must start with a letter and have at most 46 characters and no dot, as
+                Services are named after it
+          properties:
+            apiVersion:
+              type: string
+            kind:
+              type: string
+            metadata:
+              type: object
+            spec:
+              description: The cluster to run. Every field is optional.
+              default: {}
+              type: object
+              properties:
+                image:
+                  description: "The nsqube image of both daemons. Default: the operator's own."
+                  type: string
+                  maxLength: 512
+                  pattern: ^[!-~]+$
+                imagePullPolicy:
+                  description: "When to pull the image. Default: the operator's own policy."
+                  type: string
+                  enum:
+                    - Always
+                    - IfNotPresent
+                    - Never
+                imagePullSecrets:
+                  description: Secrets in this namespace with which to pull the image.
+                  maxItems: 16
+                  type: array
+                  items:
+                    type: object
+                    required:
+                      - name
+                    properties:
+                      name:
+                        description: The name of the Secret.
+                        type: string
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                lookupd:
+                  description: The discovery tier, which consumers query.
+                  default: {}
+                  type: object
+                  properties:
+                    replicas:
+                      description: How many nsqlookupd pods to run. Every nsqd registers with each of them.
+                      default: 2
+                      type: integer
+                      minimum: 1
+                      maximum: 16
+                    resources:
+                      description: Compute resources of the container.
+                      type: object
+                      properties:
+                        requests:
+                          description: What the scheduler reserves for each pod.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 1 or 500m.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            memory:
+                              description: Bytes, such as 512Mi.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            ephemeral-storage:
+                              description: Bytes of the Kubernetes node's disk.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                        limits:
+                          description: What each pod may use. The JavaScript heap gets half of the memory limit.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 1 or 500m.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            memory:
+                              description: Bytes, such as 512Mi.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            ephemeral-storage:
+                              description: Bytes of the Kubernetes node's disk.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                    extraFlags:
+                      description: More command-line flags, each as --name or --name=value. $(NAME) is not expanded.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 1024
+                        pattern: ^--[a-z][a-z0-9-]*(=[^\n\r]*)?$
+                        x-kubernetes-validations:
+                          - rule: "!self.matches('^--(tcp-address|http-address|broadcast-address|warm-up)(=|$)')"
+                            message: "the operator manages this flag (all of: tcp-address, http-address, broadcast-address,
+                              warm-up)"
+                nsqd:
+                  description: The nodes that store and deliver messages.
+                  default: {}
+                  type: object
+                  properties:
+                    replicas:
+                      description: How many nsqd nodes to run. When lowered, the leaving nodes first hand their messages
+                        to those that stay. 0 stops every node and keeps the volumes.
+                      default: 3
+                      type: integer
+                      minimum: 0
+                      maximum: 1024
+                    storage:
+                      description: The volume of each node. Immutable.
+                      default: {}
+                      type: object
+                      x-kubernetes-validations:
+                        - rule: self == oldSelf
+                          message: cannot be changed once the cluster exists
+                      properties:
+                        size:
+                          description: The size of each volume, such as 500Mi or 10Gi.
+                          default: 10Gi
+                          type: string
+                          maxLength: 32
+                          pattern: ^[1-9][0-9]*(\.[0-9]+)?[MGTP]i?$
+                        storageClassName:
+                          description: "The volumes' StorageClass. Default: the Kubernetes cluster's default class."
+                          type: string
+                          maxLength: 253
+                          pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    durability:
+                      description: "What the OK of a publish promises. fsync: the message is on disk, and survives a power
+                        loss. write: the kernel has it, so it survives any death of the process."
+                      default: fsync
+                      type: string
+                      enum:
+                        - fsync
+                        - write
+                    resources:
+                      description: Compute resources of the container.
+                      type: object
+                      properties:
+                        requests:
+                          description: What the scheduler reserves for each pod.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 1 or 500m.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            memory:
+                              description: Bytes, such as 512Mi.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            ephemeral-storage:
+                              description: Bytes of the Kubernetes node's disk.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                        limits:
+                          description: What each pod may use. The JavaScript heap gets half of the memory limit.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 1 or 500m.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            memory:
+                              description: Bytes, such as 512Mi.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            ephemeral-storage:
+                              description: Bytes of the Kubernetes node's disk.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                    extraFlags:
+                      description: More command-line flags, each as --name or --name=value. $(NAME) is not expanded.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 1024
+                        pattern: ^--[a-z][a-z0-9-]*(=[^\n\r]*)?$
+                        x-kubernetes-validations:
+                          - rule: "!self.matches('^--(tcp-address|http-address|broadcast-address|broadcast-tcp-port|broadcast-h\
+                              ttp-port|node-id|data-path|lookupd-tcp-address|admin-token-file|sync-\
+                              every)(=|$)')"
+                            message: "the operator manages this flag (all of: tcp-address, http-address, broadcast-address,
+                              broadcast-tcp-port, broadcast-http-port, node-id, data-path,
+                              lookupd-tcp-address, admin-token-file, sync-every)"
+            status:
+              description: What the operator last saw.
+              type: object
+              properties:
+                observedGeneration:
+                  description: The metadata.generation that this was computed from.
+                  type: integer
+                  minimum: 0
+                conditions:
+                  description: "Ready: all is as the spec says. Available: clients can publish and consume."
+                  maxItems: 16
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - type
+                  items:
+                    type: object
+                    required:
+                      - type
+                      - status
+                      - reason
+                      - message
+                      - lastTransitionTime
+                    properties:
+                      type:
+                        description: The aspect that the condition reports.
+                        type: string
+                        maxLength: 316
+                      status:
+                        description: Whether it holds.
+                        type: string
+                        enum:
+                          - "True"
+                          - "False"
+                          - Unknown
+                      reason:
+                        description: The cause, as one CamelCase word.
+                        type: string
+                        maxLength: 1024
+                      message:
+                        description: The cause, for a person.
+                        type: string
+                        maxLength: 1024
+                      lastTransitionTime:
+                        description: When the status last changed.
+                        type: string
+                        format: date-time
+                      observedGeneration:
+                        description: The metadata.generation that this was computed from.
+                        type: integer
+                        minimum: 0
+                nsqd:
+                  description: The nsqd pods, leaving ones included.
+                  type: object
+                  required:
+                    - replicas
+                    - readyReplicas
+                    - updatedReplicas
+                  properties:
+                    replicas:
+                      description: Pods that exist.
+                      type: integer
+                      minimum: 0
+                    readyReplicas:
+                      description: Pods that are ready.
+                      type: integer
+                      minimum: 0
+                    updatedReplicas:
+                      description: Pods that run the current spec.
+                      type: integer
+                      minimum: 0
+                lookupd:
+                  description: The nsqlookupd pods.
+                  type: object
+                  required:
+                    - replicas
+                    - readyReplicas
+                    - updatedReplicas
+                  properties:
+                    replicas:
+                      description: Pods that exist.
+                      type: integer
+                      minimum: 0
+                    readyReplicas:
+                      description: Pods that are ready.
+                      type: integer
+                      minimum: 0
+                    updatedReplicas:
+                      description: Pods that run the current spec.
+                      type: integer
+                      minimum: 0
+                selector:
+                  description: The label selector of the nsqd pods, for autoscalers.
+                  type: string
+                publishAddress:
+                  description: The TCP address for producers.
+                  type: string
+                lookupAddress:
+                  description: The nsqlookupd HTTP address for consumers.
+                  type: string
+                drains:
+                  description: The nodes that are leaving, and how far each has come.
+                  maxItems: 1024
+                  type: array
+                  x-kubernetes-list-type: map
+                  x-kubernetes-list-map-keys:
+                    - ordinal
+                  items:
+                    type: object
+                    required:
+                      - ordinal
+                      - step
+                    properties:
+                      ordinal:
+                        description: The number at the end of the leaving pod's name.
+                        type: integer
+                        minimum: 0
+                      step:
+                        description: The step in progress.
+                        type: string
+                        enum:
+                          - Cordoning
+                          - HandingOver
+                          - Tombstoning
+                          - Sealing
+                          - Removing
+                      remaining:
+                        description: Messages that the node last said it holds, counted once per channel.
+                        type: integer
+                        minimum: 0
+                      blocked:
+                        description: Why the step is not making progress. Absent while it is.
+                        type: string
+                        maxLength: 1024
+                      emptyVolumeUID:
+                        description: The PersistentVolumeClaim that was verified empty, and so may be deleted.
+                        type: string
+{{- end }}

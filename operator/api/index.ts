@@ -1,0 +1,18 @@
+export { API_GROUP, API_VERSION } from './common.js';
+export type { Resources } from './component.js';
+export {
+  nsqClusterSchema,
+  PULL_POLICIES,
+  type NsqCluster,
+  type NsqClusterSpec,
+  type PullPolicy,
+} from './nsq-cluster.js';
+export {
+  DRAIN_STEPS,
+  MAX_NODES,
+  type Drain,
+  type DrainStep,
+  type NsqClusterStatus,
+  type TierStatus,
+} from './nsq-cluster-status.js';
+export { nsqTopicSchema, topicNameOf, type NsqTopic, type NsqTopicStatus } from './nsq-topic.js';

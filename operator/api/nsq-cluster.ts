@@ -1,0 +1,107 @@
+import { z } from 'zod';
+import {
+  API_VERSION,
+  CLUSTER_NAME_PATTERN,
+  MAX_CLUSTER_NAME_LENGTH,
+  metadataSchema,
+  objectNameSchema,
+} from './common.js';
+import { extraFlagsSchema, resourcesSchema } from './component.js';
+import { clusterStatusSchema, MAX_NODES } from './nsq-cluster-status.js';
+import { withRule, withTransitionRule } from './rules.js';
+
+export const PULL_POLICIES = ['Always', 'IfNotPresent', 'Never'] as const;
+export type PullPolicy = (typeof PULL_POLICIES)[number];
+
+const lookupdSchema = z.strictObject({
+  replicas: z
+    .int()
+    .min(1)
+    .max(16)
+    .default(2)
+    .describe('How many nsqlookupd pods to run. Every nsqd registers with each of them.'),
+  resources: resourcesSchema,
+  extraFlags: extraFlagsSchema('lookupd'),
+});
+
+const storageSchema = withTransitionRule(
+  z.strictObject({
+    size: z
+      .string()
+      .max(32)
+      .regex(/^[1-9][0-9]*(\.[0-9]+)?[MGTP]i?$/, 'must be a size with a unit, such as 10Gi')
+      .default('10Gi')
+      .describe('The size of each volume, such as 500Mi or 10Gi.'),
+    storageClassName: objectNameSchema
+      .optional()
+      .describe("The volumes' StorageClass. Default: the Kubernetes cluster's default class."),
+  }),
+  { rule: 'self == oldSelf', message: 'cannot be changed once the cluster exists' },
+);
+
+const nsqdSchema = z.strictObject({
+  replicas: z
+    .int()
+    .min(0)
+    .max(MAX_NODES)
+    .default(3)
+    .describe(
+      'How many nsqd nodes to run. When lowered, the leaving nodes first hand their messages ' +
+        'to those that stay. 0 stops every node and keeps the volumes.',
+    ),
+  storage: storageSchema.prefault({}).describe('The volume of each node. Immutable.'),
+  durability: z
+    .enum(['fsync', 'write'])
+    .default('fsync')
+    .describe(
+      'What the OK of a publish promises. fsync: the message is on disk, and survives a power ' +
+        'loss. write: the kernel has it, so it survives any death of the process.',
+    ),
+  resources: resourcesSchema,
+  extraFlags: extraFlagsSchema('nsqd'),
+});
+
+const specSchema = z.strictObject({
+  image: z
+    .string()
+    .max(512)
+    .regex(/^[!-~]+$/, 'must be an image reference, with no spaces')
+    .optional()
+    .describe("The nsqube image of both daemons. Default: the operator's own."),
+  imagePullPolicy: z
+    .enum(PULL_POLICIES)
+    .optional()
+    .describe("When to pull the image. Default: the operator's own policy."),
+  imagePullSecrets: z
+    .array(z.strictObject({ name: objectNameSchema.describe('The name of the Secret.') }))
+    .max(16)
+    .optional()
+    .describe('Secrets in this namespace with which to pull the image.'),
+  lookupd: lookupdSchema.prefault({}).describe('The discovery tier, which consumers query.'),
+  nsqd: nsqdSchema.prefault({}).describe('The nodes that store and deliver messages.'),
+});
+
+export const nsqClusterSchema = withRule(
+  z
+    .strictObject({
+      apiVersion: z.literal(API_VERSION),
+      kind: z.literal('NsqCluster'),
+      metadata: metadataSchema,
+      spec: specSchema.prefault({}).describe('The cluster to run. Every field is optional.'),
+      status: clusterStatusSchema.optional().describe('What the operator last saw.'),
+    })
+    .describe('An NSQ cluster: nsqd nodes with volumes, nsqlookupd, and their Services.'),
+  {
+    rule:
+      `self.metadata.name.size() <= ${MAX_CLUSTER_NAME_LENGTH} && ` +
+      `self.metadata.name.matches('${CLUSTER_NAME_PATTERN.source}')`,
+    holds: ({ metadata: { name } }) =>
+      name.length <= MAX_CLUSTER_NAME_LENGTH && CLUSTER_NAME_PATTERN.test(name),
+    message:
+      `metadata.name must start with a letter and have at most ${MAX_CLUSTER_NAME_LENGTH} ` +
+      'characters and no dot, as Services are named after it',
+  },
+);
+
+export type NsqCluster = z.output<typeof nsqClusterSchema>;
+export type NsqClusterSpec = NsqCluster['spec'];
