@@ -1,3 +1,6 @@
+import { ProtocolError } from './errors.js';
+import { IdentifyFields } from './identify-fields.js';
+
 export const LOOKUPD_MAGIC = '  V1';
 
 /** What an nsqd and a lookupd each say of themselves in IDENTIFY. */
@@ -22,4 +25,17 @@ export interface LookupReply {
 export interface NodeEntry extends ProducerEntry {
   topics: string[];
   tombstones: boolean[];
+}
+
+export function parseIdentity(json: Buffer): PeerIdentity {
+  const fields = new IdentifyFields(json);
+  const hostname = fields.string('hostname');
+  const required = {
+    broadcast_address: fields.string('broadcast_address'),
+    tcp_port: fields.integer('tcp_port'),
+    http_port: fields.integer('http_port'),
+    version: fields.string('version'),
+  };
+  if (Object.values(required).every(Boolean)) return { hostname, ...required };
+  throw new ProtocolError('E_BAD_BODY', 'IDENTIFY missing fields');
 }

@@ -1,0 +1,99 @@
+import { parseAddress, type Address } from '../../../protocol/address.js';
+
+/** Turns a flag's text into its value, or throws an error that says what was expected. */
+export interface ValueType<T> {
+  /** What `--help` shows after the flag's name. */
+  placeholder: string;
+  parse(text: string): T;
+}
+
+export const text: ValueType<string> = { placeholder: 'string', parse: (value) => value };
+
+export const boolean: ValueType<boolean> = {
+  placeholder: '',
+  parse(value) {
+    if (/^(1|t|T|true|TRUE|True)$/.test(value)) return true;
+    if (/^(0|f|F|false|FALSE|False)$/.test(value)) return false;
+    throw new Error('expected true or false');
+  },
+};
+
+/** In Go's syntax: `0x10`, `0b11`, `1_000`, and octal behind a leading zero. */
+export function integer(least: number, most: number): ValueType<number> {
+  return {
+    placeholder: 'int',
+    parse(value) {
+      const match = /^([+-]?)(0[xob](?:_?[\da-f])+|\d(?:_?\d)*)$/i.exec(value);
+      const digits = match?.[2]?.replaceAll('_', '').replace(/^0(?=\d)/, '0o');
+      const number = match?.[1] === '-' ? 0 - Number(digits) : Number(digits);
+      if (number >= least && number <= most) return number;
+      throw new Error(`expected a whole number from ${least} to ${most}`);
+    },
+  };
+}
+
+const MS_PER_UNIT: Record<string, number> = {
+  ns: 1e-6,
+  us: 1e-3,
+  µs: 1e-3,
+  μs: 1e-3,
+  ms: 1,
+  s: 1000,
+  m: 60_000,
+  h: 3_600_000,
+};
+
+/** A year: far below where millisecond arithmetic would lose precision. */
+const MAX_DURATION_MS = 8760 * 3_600_000;
+
+/** In Go's syntax, such as `1h30m`. The value is in milliseconds. */
+export function duration(leastMs = 0, mostMs = MAX_DURATION_MS): ValueType<number> {
+  return {
+    placeholder: 'duration',
+    parse(value) {
+      let ms = 0;
+      const unsigned = value.replace(/^\+/, '');
+      const rest = unsigned.replace(
+        /(\d+\.?\d*|\.\d+)(ns|[uµμm]s|[smh])/gy,
+        (_, amount: string, unit: string) => {
+          ms += Number(amount) * (MS_PER_UNIT[unit] ?? NaN);
+          return '';
+        },
+      );
+      if (unsigned !== '0' && (rest !== '' || unsigned === '')) {
+        throw new Error('expected a duration with a unit, such as 250ms, 5s or 1h30m');
+      }
+      if (ms >= leastMs && ms <= mostMs) return ms;
+      throw new Error(`expected ${formatDuration(leastMs)} to ${formatDuration(mostMs)}`);
+    },
+  };
+}
+
+/** As Go prints it: `250ms`, `1m0s`, `1h30m0s`. */
+export function formatDuration(ms: number): string {
+  if (ms > 0 && ms < 1000) return `${ms}ms`;
+  const [hours, minutes] = [Math.floor(ms / 3_600_000), Math.floor(ms / 60_000) % 60];
+  const seconds = `${(ms % 60_000) / 1000}s`;
+  if (hours > 0) return `${hours}h${minutes}m${seconds}`;
+  return minutes > 0 ? `${minutes}m${seconds}` : seconds;
+}
+
+export function oneOf<const T extends string>(words: readonly T[]): ValueType<T> {
+  return {
+    placeholder: words.join('|'),
+    parse(value) {
+      const word = words.find((candidate) => candidate === value.toLowerCase());
+      if (word !== undefined) return word;
+      throw new Error(`expected one of ${words.join(', ')}`);
+    },
+  };
+}
+
+export const address: ValueType<Address> = {
+  placeholder: 'host:port',
+  parse(value) {
+    const parsed = parseAddress(value);
+    if (parsed) return parsed;
+    throw new Error('expected host:port');
+  },
+};

@@ -1,0 +1,115 @@
+import { fastify, type FastifyReply } from 'fastify';
+import type { Address } from '../../../protocol/address.js';
+import { listen } from '../listen.js';
+import type { Logger } from '../logger.js';
+import { ApiRequest, HttpError } from './request.js';
+
+const TEXT = 'text/plain; charset=utf-8';
+
+/** An answer outside the NSQ API, such as a probe's: sent as it is, without NSQ's header. */
+export class PlainAnswer {
+  constructor(
+    readonly status: number,
+    readonly body: string,
+    readonly contentType = TEXT,
+  ) {}
+}
+
+/**
+ * Gives, or resolves to, the body of a 200: a string is text, an object is JSON, and nothing is
+ * an empty body. Throws `HttpError` to refuse.
+ */
+export type Handler = (request: ApiRequest, reply: FastifyReply) => unknown;
+export type Routes = Record<string, Partial<Record<'GET' | 'POST' | 'PUT', Handler>>>;
+
+export interface HttpServer {
+  address: Address;
+  close(): Promise<void>;
+}
+
+const REQUEST_TIMEOUT_MS = 60_000;
+/** Above the 90 s of Go's client, so that it is the client that closes an idle connection. */
+const KEEP_ALIVE_MS = 120_000;
+
+/** Serves `routes` with the conventions that Go NSQ's HTTP clients rely on. */
+export async function serveHttp(
+  routes: Routes,
+  address: Address,
+  logger: Logger,
+): Promise<HttpServer> {
+  const app = fastify({
+    exposeHeadRoutes: false,
+    forceCloseConnections: true,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    keepAliveTimeout: KEEP_ALIVE_MS,
+    frameworkErrors(_error, _request, reply) {
+      refuse(reply, 400, 'INVALID_REQUEST');
+    },
+  });
+  // A body is bytes, whatever type it claims; its handler reads it, under that route's limit.
+  app.addHook('onRequest', (request, _reply, done) => {
+    delete request.raw.headers['content-type'];
+    done();
+  });
+  app.addContentTypeParser('*', (_request, _body, done) => {
+    done(null);
+  });
+  app.setErrorHandler((error, request, reply) => {
+    if (error instanceof HttpError) {
+      refuse(reply, error.status, error.code);
+      return;
+    }
+    logger.error({ err: error, route: request.routeOptions.url }, 'a request failed');
+    refuse(reply, 500, 'INTERNAL_ERROR');
+  });
+  app.setNotFoundHandler((request, reply) => {
+    answerUnrouted(routes, request.method, request.url, reply);
+  });
+  for (const [url, methods] of Object.entries(routes)) {
+    for (const [method, handler] of Object.entries(methods)) {
+      app.route({
+        method,
+        url,
+        async handler(request, reply) {
+          return send(reply, await handler(new ApiRequest(request.raw), reply));
+        },
+      });
+    }
+  }
+  await app.ready();
+  return {
+    address: await listen(app.server, address, logger),
+    async close() {
+      app.server.close();
+      await app.close();
+    },
+  };
+}
+
+function send(reply: FastifyReply, answer: unknown): FastifyReply {
+  if (answer instanceof PlainAnswer) {
+    return reply.code(answer.status).type(answer.contentType).send(answer.body);
+  }
+  // Without this header go-nsq expects a pre-1.0 envelope, and silently finds no producers.
+  return reply.header('X-NSQ-Content-Type', 'nsq; version=1.0').send(answer);
+}
+
+function refuse(reply: FastifyReply, status: number, code: string): void {
+  send(reply.code(status), { message: code });
+}
+
+function answerUnrouted(routes: Routes, method: string, url: string, reply: FastifyReply): void {
+  const [path = ''] = url.split('?', 1);
+  const methodsOf = (route: string): string[] =>
+    Object.hasOwn(routes, route) ? Object.keys(routes[route] ?? {}) : [];
+  const meant = path.toLowerCase().replace(/\/$/, '');
+  if (methodsOf(path).length > 0) {
+    reply.header('Allow', [...methodsOf(path), 'OPTIONS'].sort().join(', '));
+    if (method === 'OPTIONS') reply.send();
+    else refuse(reply, 405, 'METHOD_NOT_ALLOWED');
+  } else if (methodsOf(meant).includes(method)) {
+    reply.redirect(meant + url.slice(path.length), method === 'GET' ? 301 : 307);
+  } else {
+    refuse(reply, 404, 'NOT_FOUND');
+  }
+}

@@ -1,0 +1,19 @@
+import { broadcastAddressFlag, commonFlags } from '../common/flags/common-flags.js';
+import { flag, type OptionsOf } from '../common/flags/table.js';
+import { address, duration } from '../common/flags/values.js';
+
+export const lookupdFlags = {
+  tcpAddress: flag(address, '0.0.0.0:4160', 'Where nsqd nodes connect.'),
+  httpAddress: flag(address, '0.0.0.0:4161', 'Where the HTTP API, probes and metrics are served.'),
+  broadcastAddress: broadcastAddressFlag,
+  inactiveProducerTimeout: flag(duration(1), '300s', 'Hide a node that was silent for this long.'),
+  tombstoneLifetime: flag(duration(), '45s', 'How long a tombstone hides a node from a topic.'),
+  warmUp: flag(
+    duration(),
+    '0s',
+    'Fail /readyz until nodes have registered and no new one has come for 3s, at most this long.',
+  ),
+  ...commonFlags,
+};
+
+export type LookupdOptions = OptionsOf<typeof lookupdFlags>;

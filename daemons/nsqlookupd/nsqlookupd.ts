@@ -1,0 +1,56 @@
+import { createServer, type Socket } from 'node:net';
+import { hostname } from 'node:os';
+import { formatAddress } from '../../protocol/address.js';
+import type { PeerIdentity } from '../../protocol/lookupd.js';
+import type { DaemonDefinition, RunningDaemon } from '../common/daemon.js';
+import { monitoringRoutes } from '../common/http/monitoring.js';
+import { serveHttp } from '../common/http/server.js';
+import { listen } from '../common/listen.js';
+import type { Logger } from '../common/logger.js';
+import { DAEMON_VERSION } from '../common/version.js';
+import { lookupdFlags, type LookupdOptions } from './flags.js';
+import { lookupdMetrics } from './metrics.js';
+import { Registry } from './registry.js';
+import { lookupdRoutes } from './routes.js';
+import { Session } from './session.js';
+import { warmUp } from './warm-up.js';
+
+export const nsqlookupd: DaemonDefinition<typeof lookupdFlags> = {
+  name: 'nsqlookupd',
+  flags: lookupdFlags,
+  start,
+};
+
+async function start(options: LookupdOptions, logger: Logger): Promise<RunningDaemon> {
+  const now = (): number => performance.now();
+  const registry = new Registry(options, now);
+  const whyNotReady = warmUp(options.warmUp, () => registry.lastJoinAt, now);
+  const http = await serveHttp(
+    { ...lookupdRoutes(registry), ...monitoringRoutes(lookupdMetrics(registry), whyNotReady) },
+    options.httpAddress,
+    logger,
+  );
+
+  const sockets = new Set<Socket>();
+  const identity = (): PeerIdentity => ({
+    broadcast_address: options.broadcastAddress,
+    hostname: hostname(),
+    http_port: http.address.port,
+    tcp_port: tcpAddress.port,
+    version: DAEMON_VERSION,
+  });
+  const tcp = createServer({ allowHalfOpen: true }, (socket) => {
+    sockets.add(socket.on('close', () => sockets.delete(socket)));
+    new Session(socket, registry, identity, logger);
+  });
+  const tcpAddress = await listen(tcp, options.tcpAddress, logger);
+
+  return {
+    addresses: { tcp: formatAddress(tcpAddress), http: formatAddress(http.address) },
+    async stop() {
+      tcp.close();
+      for (const socket of sockets) socket.destroy();
+      await http.close();
+    },
+  };
+}

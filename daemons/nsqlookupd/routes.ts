@@ -1,0 +1,87 @@
+import { HttpError } from '../common/http/request.js';
+import { PlainAnswer, type Routes } from '../common/http/server.js';
+import { DAEMON_VERSION } from '../common/version.js';
+import { TooManyNamesError, type Node, type Registration, type Registry } from './registry.js';
+
+export function lookupdRoutes(registry: Registry): Routes {
+  return {
+    '/ping': { GET: () => new PlainAnswer(200, 'OK') },
+    '/info': { GET: () => ({ version: DAEMON_VERSION }) },
+    '/lookup': {
+      GET(request) {
+        const reply = registry.lookup(request.required('topic'));
+        if (!reply) throw new HttpError(404, 'TOPIC_NOT_FOUND');
+        return reply;
+      },
+    },
+    '/topics': { GET: () => ({ topics: [...registry.topics.keys()] }) },
+    '/channels': {
+      GET: (request) => ({ channels: registry.channelsOf(request.required('topic')) }),
+    },
+    '/nodes': { GET: () => ({ producers: registry.activeNodes() }) },
+    '/debug': { GET: () => describeRegistry(registry) },
+    '/topic/create': {
+      POST(request) {
+        create(() => registry.createTopic(request.validName('topic')));
+      },
+    },
+    '/topic/delete': {
+      POST(request) {
+        registry.deleteTopic(request.required('topic'));
+      },
+    },
+    '/topic/tombstone': {
+      POST(request) {
+        registry.tombstone(request.required('topic'), request.required('node'));
+      },
+    },
+    '/channel/create': {
+      POST(request) {
+        create(() =>
+          registry.createChannel(request.validName('topic'), request.validName('channel')),
+        );
+      },
+    },
+    '/channel/delete': {
+      POST(request) {
+        if (registry.deleteChannel(request.validName('topic'), request.validName('channel')))
+          return;
+        throw new HttpError(404, 'CHANNEL_NOT_FOUND');
+      },
+    },
+  };
+}
+
+function create(addName: () => unknown): void {
+  try {
+    addName();
+  } catch (error) {
+    throw error instanceof TooManyNamesError ? new HttpError(507, 'TOO_MANY_NAMES') : error;
+  }
+}
+
+function describeRegistry(registry: Registry): Record<string, object[]> {
+  const description: Record<string, object[]> = {};
+  const add = (key: string, node: Node, { tombstonedAt }: Registration = {}): void => {
+    const { remote_address: id, ...identity } = node.entry;
+    (description[key] ??= []).push({
+      id,
+      ...identity,
+      last_update: unixNanoseconds(node.lastSeenAt),
+      tombstoned: tombstonedAt !== undefined,
+      tombstoned_at: tombstonedAt === undefined ? 0 : unixNanoseconds(tombstonedAt),
+    });
+  };
+  for (const node of registry.nodes) add('client::', node);
+  for (const [topic, { nodes, channels }] of registry.topics) {
+    for (const [node, registration] of nodes) add(`topic:${topic}:`, node, registration);
+    for (const [channel, holders] of channels) {
+      for (const node of holders) add(`channel:${topic}:${channel}`, node);
+    }
+  }
+  return description;
+}
+
+function unixNanoseconds(monotonicMs: number): number {
+  return Math.round(performance.timeOrigin + monotonicMs) * 1e6;
+}

@@ -1,0 +1,147 @@
+import { SIZE_BYTES, type Body } from './command-reader.js';
+import { ProtocolError } from './errors.js';
+
+/** Message bodies as PUB and MPUB carry them: each behind its 32-bit size. */
+export interface Bodies {
+  bytes: Buffer;
+  count: number;
+}
+
+export interface SizeLimits {
+  maxMsgSize: number;
+  maxBodySize: number;
+}
+
+export function packBodies(bodies: readonly Buffer[]): Bodies {
+  const bytes = Buffer.allocUnsafe(bodies.reduce((sum, body) => sum + SIZE_BYTES + body.length, 0));
+  let at = 0;
+  for (const body of bodies) {
+    at = bytes.writeInt32BE(body.length, at);
+    at += body.copy(bytes, at);
+  }
+  return { bytes, count: bodies.length };
+}
+
+/** The body of IDENTIFY or AUTH. `accept` gets it without its size. */
+export function commandBody(verb: string, limit: number, accept: (data: Buffer) => void): Body {
+  const refusal = (reason: string): ProtocolError =>
+    new ProtocolError('E_BAD_BODY', `${verb} ${reason}`);
+  return {
+    measure(bytes, start, end) {
+      if (end - start < SIZE_BYTES) return SIZE_BYTES;
+      return SIZE_BYTES + checkBodySize(verb, bytes.readInt32BE(start), limit);
+    },
+    accept(body) {
+      accept(body.subarray(SIZE_BYTES));
+    },
+    cutShort: (received) => refusal(`failed to read body${received < SIZE_BYTES ? ' size' : ''}`),
+  };
+}
+
+function checkBodySize(verb: string, size: number, limit: number): number {
+  if (size <= 0) throw new ProtocolError('E_BAD_BODY', `${verb} invalid body size ${size}`);
+  if (size > limit)
+    throw new ProtocolError('E_BAD_BODY', `${verb} body too big ${size} > ${limit}`);
+  return size;
+}
+
+/** The body of PUB or DPUB. */
+export class MessageBody implements Body {
+  constructor(
+    private readonly verb: string,
+    private readonly maxMsgSize: number,
+    private readonly publish: (bodies: Bodies) => void,
+  ) {}
+
+  measure(bytes: Buffer, start: number, end: number): number {
+    if (end - start < SIZE_BYTES) return SIZE_BYTES;
+    const size = bytes.readInt32BE(start);
+    if (size <= 0) throw this.refusal(`invalid message body size ${size}`);
+    if (size > this.maxMsgSize) throw this.refusal(`message too big ${size} > ${this.maxMsgSize}`);
+    return SIZE_BYTES + size;
+  }
+
+  accept(bytes: Buffer): void {
+    this.publish({ bytes, count: 1 });
+  }
+
+  cutShort(received: number): ProtocolError {
+    return this.refusal(`failed to read message body${received < SIZE_BYTES ? ' size' : ''}`);
+  }
+
+  private refusal(reason: string): ProtocolError {
+    return new ProtocolError('E_BAD_MESSAGE', `${this.verb} ${reason}`);
+  }
+}
+
+/** A count, then that many sized messages: a binary `/mpub`, and MPUB behind its total. */
+export class MessageList implements Body {
+  private count = 0;
+  private walked = 0;
+  /** Where the next message's size is, from the start of the list. */
+  private next = SIZE_BYTES;
+
+  constructor(
+    private readonly limits: SizeLimits,
+    private readonly publish: (bodies: Bodies) => void,
+  ) {}
+
+  measure(bytes: Buffer, start: number, end: number): number {
+    if (end - start < SIZE_BYTES) return SIZE_BYTES;
+    this.count ||= this.checkCount(bytes.readInt32BE(start));
+    while (this.walked < this.count) {
+      if (start + this.next + SIZE_BYTES > end) return this.next + SIZE_BYTES;
+      this.next += SIZE_BYTES + this.checkSize(bytes.readInt32BE(start + this.next));
+      checkBodySize('MPUB', this.next, this.limits.maxBodySize);
+      this.walked++;
+    }
+    return this.next;
+  }
+
+  accept(body: Buffer): void {
+    this.publish({ bytes: body.subarray(SIZE_BYTES), count: this.count });
+  }
+
+  cutShort(received: number): ProtocolError {
+    if (received < SIZE_BYTES) {
+      return new ProtocolError('E_BAD_BODY', 'MPUB failed to read message count');
+    }
+    const part = received < this.next ? 'message body' : `message(${this.walked}) body size`;
+    return new ProtocolError('E_BAD_MESSAGE', `MPUB failed to read ${part}`);
+  }
+
+  private checkCount(count: number): number {
+    const most = Math.floor((this.limits.maxBodySize - SIZE_BYTES) / (SIZE_BYTES + 1));
+    if (count > 0 && count <= most) return count;
+    throw new ProtocolError('E_BAD_BODY', `MPUB invalid message count ${count}`);
+  }
+
+  private checkSize(size: number): number {
+    const { maxMsgSize } = this.limits;
+    if (size > 0 && size <= maxMsgSize) return size;
+    const reason =
+      size > 0
+        ? `message too big ${size} > ${maxMsgSize}`
+        : `invalid message(${this.walked}) body size ${size}`;
+    throw new ProtocolError('E_BAD_MESSAGE', `MPUB ${reason}`);
+  }
+}
+
+/** The body of MPUB. Its total is only range-checked, as Go nsqd accepts an inexact one. */
+export function multiMessageBody(limits: SizeLimits, publish: (bodies: Bodies) => void): Body {
+  const list = new MessageList(limits, publish);
+  return {
+    measure(bytes, start, end) {
+      if (end - start < SIZE_BYTES) return SIZE_BYTES;
+      checkBodySize('MPUB', bytes.readInt32BE(start), limits.maxBodySize);
+      return SIZE_BYTES + list.measure(bytes, start + SIZE_BYTES, end);
+    },
+    accept(body) {
+      list.accept(body.subarray(SIZE_BYTES));
+    },
+    cutShort: (received) =>
+      received < SIZE_BYTES
+        ? new ProtocolError('E_BAD_BODY', 'MPUB failed to read body size')
+        : list.cutShort(received - SIZE_BYTES),
+  };
+}

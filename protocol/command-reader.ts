@@ -1,0 +1,147 @@
+import { LineTooLongError, ProtocolError } from './errors.js';
+
+/** Limit on a command line, with its line feed. */
+export const MAX_LINE_BYTES = 16384;
+export const SIZE_BYTES = 4;
+
+const LINE_FEED = 0x0a;
+const CARRIAGE_RETURN = 0x0d;
+const NOTHING: Buffer = Buffer.alloc(0);
+
+/** The bytes that follow a command line. */
+export interface Body {
+  /**
+   * How long the body is, as far as `bytes[start..end)` tells. Called again once that many bytes
+   * are there, until the answer fits. Throws to refuse the body before it is buffered.
+   */
+  measure(bytes: Buffer, start: number, end: number): number;
+  /** Gets all that was measured, size prefix included. The bytes are never overwritten. */
+  accept(body: Buffer): void;
+  /** The error for a stream that ended after `received` bytes of the body. */
+  cutShort(received: number): ProtocolError;
+}
+
+export interface CommandHandler {
+  /** The right magic has arrived. */
+  greeted(): void;
+  /** Gets a line without its terminator, and returns the body that must follow it, if any. */
+  command(bytes: Buffer, start: number, end: number): Body | undefined;
+}
+
+/**
+ * Splits the input of either TCP protocol into magic, lines and bodies, however it was chunked.
+ * It parses in place and copies only what straddles two chunks. What the handler throws comes
+ * out of `push`, `resume` and `finish`; the reader is then of no further use.
+ */
+export class CommandReader {
+  /** Commands read so far, each with its whole body. */
+  commandCount = 0;
+
+  private bytes = NOTHING;
+  private start = 0;
+  private end = 0;
+  /** Parsing cannot advance with fewer unread bytes than this. */
+  private needed: number;
+  private body: Body | undefined;
+  private greeted = false;
+  private paused = false;
+
+  constructor(
+    private readonly magic: string,
+    private readonly handler: CommandHandler,
+  ) {
+    this.needed = magic.length;
+  }
+
+  push(chunk: Buffer): void {
+    this.append(chunk);
+    this.parse();
+  }
+
+  /** Holds back further commands. The caller must also stop pushing, or the input piles up. */
+  pause(): void {
+    this.paused = true;
+  }
+
+  resume(): void {
+    this.paused = false;
+    this.parse();
+  }
+
+  /** Call at the end of the stream. Throws if it ended inside a body. */
+  finish(): void {
+    if (this.body) throw this.body.cutShort(this.end - this.start);
+  }
+
+  private append(chunk: Buffer): void {
+    const unread = this.end - this.start;
+    if (unread === 0) {
+      this.bytes = chunk;
+      this.start = 0;
+      this.end = chunk.length;
+      return;
+    }
+    if (this.end + chunk.length > this.bytes.length) {
+      // Doubling keeps the copying linear when a body's length is learned piece by piece.
+      const grown = Buffer.allocUnsafe(Math.max(this.needed, unread * 2) + chunk.length);
+      this.bytes.copy(grown, 0, this.start, this.end);
+      this.bytes = grown;
+      this.start = 0;
+      this.end = unread;
+    }
+    this.end += chunk.copy(this.bytes, this.end);
+  }
+
+  private parse(): void {
+    while (!this.paused && this.end - this.start >= this.needed) {
+      if (this.body) this.readBody(this.body);
+      else if (this.greeted) this.readLine();
+      else this.readMagic();
+    }
+    // An idle connection holds no buffer.
+    if (this.start === this.end) this.bytes = NOTHING;
+  }
+
+  private readMagic(): void {
+    const magic = this.bytes.toString('latin1', this.start, this.start + this.magic.length);
+    if (magic !== this.magic) throw new ProtocolError('E_BAD_PROTOCOL');
+    this.start += magic.length;
+    this.needed = 1;
+    this.greeted = true;
+    this.handler.greeted();
+  }
+
+  private readLine(): void {
+    const { bytes, start } = this;
+    const limit = Math.min(this.end, start + MAX_LINE_BYTES);
+    // Lines are short: a loop beats the call into `indexOf`.
+    let at = start + this.needed - 1;
+    while (at < limit && bytes[at] !== LINE_FEED) at++;
+    if (at === limit) {
+      if (at - start === MAX_LINE_BYTES) {
+        throw new LineTooLongError(`a command line exceeds ${MAX_LINE_BYTES} bytes`);
+      }
+      this.needed = at - start + 1;
+      return;
+    }
+    this.start = at + 1;
+    this.needed = 1;
+    const end = at > start && bytes[at - 1] === CARRIAGE_RETURN ? at - 1 : at;
+    this.body = this.handler.command(bytes, start, end);
+    if (!this.body) this.commandCount++;
+  }
+
+  private readBody(body: Body): void {
+    const { bytes, start } = this;
+    const length = body.measure(bytes, start, this.end);
+    if (length > this.end - start) {
+      this.needed = length;
+      return;
+    }
+    this.start += length;
+    this.needed = 1;
+    this.body = undefined;
+    this.commandCount++;
+    body.accept(bytes.subarray(start, start + length));
+  }
+}

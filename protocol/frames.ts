@@ -1,0 +1,43 @@
+import { SIZE_BYTES } from './command-reader.js';
+
+export const NSQD_MAGIC = '  V2';
+
+export const FrameType = { response: 0, error: 1, message: 2 } as const;
+
+/** Where each field of a message frame starts. The frame's size is at 0. */
+export const MessageField = { type: 4, timestamp: 8, attempts: 16, id: 18, body: 34 } as const;
+export const MESSAGE_ID_BYTES = 16;
+
+const MAX_ATTEMPTS = 0xffff;
+
+/** `data` behind its size: a reply of lookupd, or the body of a command. */
+export function sized(data: Buffer | string): Buffer {
+  const bytes = Buffer.from(data);
+  const size = Buffer.allocUnsafe(SIZE_BYTES);
+  size.writeInt32BE(bytes.length);
+  return Buffer.concat([size, bytes]);
+}
+
+function frame(type: number, data: string): Buffer {
+  return sized(Buffer.concat([Buffer.of(0, 0, 0, type), Buffer.from(data)]));
+}
+
+export const responseFrame = (data: string): Buffer => frame(FrameType.response, data);
+export const errorFrame = (data: string): Buffer => frame(FrameType.error, data);
+
+export const OK_FRAME = responseFrame('OK');
+export const HEARTBEAT_FRAME = responseFrame('_heartbeat_');
+export const CLOSE_WAIT_FRAME = responseFrame('CLOSE_WAIT');
+
+/** The length of the frame that starts at `at`, with its size field. */
+export function frameLength(bytes: Buffer, at: number): number {
+  return SIZE_BYTES + bytes.readUInt32BE(at);
+}
+
+/** A copy of a message frame for its next delivery. Attempts stop at their maximum. */
+export function withNextAttempt(message: Buffer): Buffer {
+  const copy = Buffer.from(message);
+  const attempts = copy.readUInt16BE(MessageField.attempts);
+  copy.writeUInt16BE(Math.min(attempts + 1, MAX_ATTEMPTS), MessageField.attempts);
+  return copy;
+}
