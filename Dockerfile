@@ -1,0 +1,32 @@
+# Behind a company's mirror, add: --secret id=npmrc,src=<.npmrc> --secret id=ca,src=<CA bundle>
+ARG BASE=docker.io/library/node:24-slim
+
+FROM ${BASE} AS dependencies
+WORKDIR /opt/nsqube
+COPY package.json package-lock.json ./
+RUN --mount=type=secret,id=npmrc,target=/root/.npmrc --mount=type=secret,id=ca \
+    if [ -f /run/secrets/ca ]; then export NODE_EXTRA_CA_CERTS=/run/secrets/ca; fi; \
+    npm ci --ignore-scripts --no-audit --no-fund --cache /tmp/npm && rm -r /tmp/npm
+
+FROM dependencies AS production-dependencies
+RUN npm prune --omit=dev --ignore-scripts --offline --no-audit --no-fund
+
+FROM dependencies AS build
+COPY . .
+RUN npm run build -- --declaration false && rm dist/.tsbuildinfo
+
+FROM ${BASE}
+LABEL org.opencontainers.image.title="nsqube" \
+      org.opencontainers.image.description="NSQ for Kubernetes: the operator and its daemons" \
+      org.opencontainers.image.licenses="MIT"
+ENV NODE_ENV=production
+COPY --from=production-dependencies /opt/nsqube/node_modules /opt/nsqube/node_modules
+COPY package.json LICENSE /opt/nsqube/
+COPY --from=build /opt/nsqube/dist /opt/nsqube/dist
+# Makes each `bin` of package.json executable, and puts it on the PATH.
+RUN cd /opt/nsqube && npm link --ignore-scripts --offline --no-audit --cache /tmp/npm && rm -r /tmp/npm
+# A number, so that the kubelet can verify runAsNonRoot.
+USER 65532:65532
+# nsqd's TCP and HTTP ports, then nsqlookupd's.
+EXPOSE 4150 4151 4160 4161
+CMD ["nsqube", "--help"]
