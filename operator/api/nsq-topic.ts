@@ -83,6 +83,6 @@ export const nsqTopicSchema = withRule(
 export type NsqTopic = z.output<typeof nsqTopicSchema>;
 export type NsqTopicStatus = z.output<typeof statusSchema>;
 
-export function topicNameOf(topic: NsqTopic): string {
+export function topicNameOf(topic: { metadata: { name: string }; spec: NsqTopic['spec'] }): string {
   return topic.spec.topicName ?? topic.metadata.name;
 }

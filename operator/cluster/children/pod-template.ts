@@ -1,0 +1,116 @@
+import type {
+  V1Container,
+  V1EnvVar,
+  V1PodTemplateSpec,
+  V1Probe,
+  V1Volume,
+  V1VolumeMount,
+} from '@kubernetes/client-node';
+import type { NsqClusterSpec, Resources } from '../../api/index.js';
+import { parseQuantity } from '../../kube/quantity.js';
+import type { ClusterDefaults } from '../../options.js';
+import type { ClusterObject } from '../../resources.js';
+import { labelsOf, PORTS, type Component } from '../naming.js';
+
+/** What sets one tier's pods apart from the other's. */
+export interface Daemon {
+  component: Component;
+  command: string;
+  /** `$(NAME)` in a flag stands for one of `podFields`. */
+  flags: (spec: NsqClusterSpec) => string[];
+  /** Environment variables, each with the path of the pod's field that it holds. */
+  podFields: Record<string, string>;
+  annotations?: Record<string, string>;
+  volumes?: V1Volume[];
+  volumeMounts?: V1VolumeMount[];
+}
+
+const USER_ID = 65532;
+const MIB = 1024 * 1024;
+
+/** A pod that passes the `restricted` Pod Security level, with a read-only root. */
+export function podTemplate(
+  cluster: ClusterObject,
+  defaults: ClusterDefaults,
+  daemon: Daemon,
+): V1PodTemplateSpec {
+  return {
+    metadata: {
+      labels: labelsOf(cluster.metadata, daemon.component),
+      annotations: daemon.annotations,
+    },
+    spec: {
+      automountServiceAccountToken: false,
+      enableServiceLinks: false,
+      imagePullSecrets: cluster.spec.imagePullSecrets,
+      securityContext: {
+        runAsNonRoot: true,
+        runAsUser: USER_ID,
+        runAsGroup: USER_ID,
+        fsGroup: USER_ID,
+        fsGroupChangePolicy: 'OnRootMismatch',
+        seccompProfile: { type: 'RuntimeDefault' },
+      },
+      containers: [container(cluster.spec, defaults, daemon)],
+      volumes: daemon.volumes,
+    },
+  };
+}
+
+function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daemon): V1Container {
+  const { component } = daemon;
+  const { resources, extraFlags } = spec[component];
+  // The kubelet expands $(NAME) in arguments, and reads $$ as one $.
+  const literalFlags = extraFlags?.map((flag) => flag.split('$').join('$$'));
+  return {
+    name: component,
+    image: spec.image ?? defaults.defaultImage,
+    imagePullPolicy: spec.imagePullPolicy ?? defaults.defaultImagePullPolicy,
+    command: [daemon.command],
+    args: daemon.flags({ ...spec, [component]: { ...spec[component], extraFlags: literalFlags } }),
+    env: [
+      ...Object.entries(daemon.podFields).map(([name, fieldPath]) => ({
+        name,
+        valueFrom: { fieldRef: { apiVersion: 'v1', fieldPath } },
+      })),
+      ...heapLimit(resources),
+    ],
+    ports: Object.entries(PORTS[component]).map(([name, containerPort]) => ({
+      name,
+      containerPort,
+      protocol: 'TCP',
+    })),
+    resources: resources && {
+      requests: asStrings(resources.requests),
+      limits: asStrings(resources.limits),
+    },
+    // Recovering a large volume may take minutes.
+    startupProbe: probe('/healthz', { periodSeconds: 1, failureThreshold: 600 }),
+    livenessProbe: probe('/healthz', { periodSeconds: 10, failureThreshold: 6 }),
+    readinessProbe: probe('/readyz', { periodSeconds: 2, failureThreshold: 2 }),
+    // A Service goes on sending new connections to a deleted pod for a moment.
+    lifecycle: { preStop: { sleep: { seconds: 2 } } },
+    securityContext: {
+      allowPrivilegeEscalation: false,
+      readOnlyRootFilesystem: true,
+      capabilities: { drop: ['ALL'] },
+    },
+    terminationMessagePolicy: 'FallbackToLogsOnError',
+    volumeMounts: daemon.volumeMounts,
+  };
+}
+
+function probe(path: string, timing: V1Probe): V1Probe {
+  return { httpGet: { path, port: 'http' }, timeoutSeconds: 5, ...timing };
+}
+
+/** Left alone, Node may take a heap larger than the limit. The other half is for buffers. */
+function heapLimit(resources: Resources): V1EnvVar[] {
+  const bytes = parseQuantity(resources?.limits?.memory ?? 0);
+  if (bytes === 0) return [];
+  return [{ name: 'NODE_OPTIONS', value: `--max-old-space-size=${Math.ceil(bytes / 2 / MIB)}` }];
+}
+
+function asStrings(amounts: Record<string, string | number> = {}): Record<string, string> {
+  return Object.fromEntries(Object.entries(amounts).map(([name, value]) => [name, String(value)]));
+}

@@ -1,0 +1,82 @@
+import { keyOf, type KubeObject, type ObjectName } from '../kube/resource.js';
+
+export type Component = 'nsqd' | 'lookupd';
+
+export const PORTS = {
+  nsqd: { tcp: 4150, http: 4151 },
+  lookupd: { tcp: 4160, http: 4161 },
+} as const;
+
+export const DATA_VOLUME = 'data';
+export const MANAGED_LABELS = { 'app.kubernetes.io/managed-by': 'nsqube' };
+const INSTANCE_LABEL = 'app.kubernetes.io/instance';
+const COMPONENT_LABEL = 'app.kubernetes.io/component';
+
+/** The name of a tier's workload, and of the Service for its clients. */
+export function tierName(cluster: ObjectName, component: Component): string {
+  return `${cluster.name}-${component}`;
+}
+
+export function headlessName(cluster: ObjectName, component: Component): string {
+  return `${tierName(cluster, component)}-headless`;
+}
+
+export function adminTokenName(cluster: ObjectName): string {
+  return `${cluster.name}-admin-token`;
+}
+
+export function nodeName(cluster: ObjectName, ordinal: number): string {
+  return `${tierName(cluster, 'nsqd')}-${ordinal}`;
+}
+
+export function volumeName(cluster: ObjectName, ordinal: number): string {
+  return `${DATA_VOLUME}-${nodeName(cluster, ordinal)}`;
+}
+
+/** The number that ends the name of a StatefulSet's pod or volume. */
+export function ordinalOf({ metadata: { name } }: KubeObject): number {
+  return Number(name.slice(name.lastIndexOf('-') + 1));
+}
+
+export function serviceHost({ namespace }: ObjectName, service: string): string {
+  return `${service}.${namespace}.svc`;
+}
+
+/** The name that an nsqd pod broadcasts. */
+export function nodeHost(cluster: ObjectName, podName: string, clusterDomain: string): string {
+  return `${podName}.${serviceHost(cluster, headlessName(cluster, 'nsqd'))}.${clusterDomain}`;
+}
+
+export function instanceLabels(cluster: ObjectName): Record<string, string> {
+  return { 'app.kubernetes.io/name': 'nsqube', [INSTANCE_LABEL]: cluster.name };
+}
+
+/** A workload's selector cannot change, so neither can these. */
+export function selectorLabels(cluster: ObjectName, component: Component): Record<string, string> {
+  return { ...instanceLabels(cluster), [COMPONENT_LABEL]: component };
+}
+
+export function labelsOf(cluster: ObjectName, component: Component): Record<string, string> {
+  return { ...selectorLabels(cluster, component), ...MANAGED_LABELS };
+}
+
+export function childMetadata(
+  cluster: ObjectName,
+  component: Component,
+  name: string,
+): ObjectName & { labels: Record<string, string> } {
+  return { namespace: cluster.namespace, name, labels: labelsOf(cluster, component) };
+}
+
+/** The key of the cluster that a managed object's labels name. */
+export function clusterKeyOf({ metadata: { namespace, labels } }: KubeObject): string | undefined {
+  const name = labels?.[INSTANCE_LABEL];
+  return name ? keyOf({ namespace, name }) : undefined;
+}
+
+export function isPartOf(object: KubeObject, cluster: ObjectName, component: Component): boolean {
+  return (
+    clusterKeyOf(object) === keyOf(cluster) &&
+    object.metadata.labels?.[COMPONENT_LABEL] === component
+  );
+}

@@ -1,0 +1,89 @@
+import { isDeepStrictEqual } from 'node:util';
+import { NsqdApi } from '../../../client/index.js';
+import { messageOf } from '../../../daemons/common/errors.js';
+import type { DrainOrder, DrainStatus } from '../../../protocol/drain.js';
+import type { Drain } from '../../api/index.js';
+import { DAEMON_TIMEOUT_MS, isRunning, type RunningMember } from '../members.js';
+import type { Fleet, Node } from './fleet.js';
+import { needsTombstones, PHASE_OF_STEP, type Report } from './machine.js';
+import { tombstone, type NodeIdentity } from './tombstones.js';
+
+/** Makes the calls to the daemons that a scale-down needs. Each may be repeated freely. */
+export class Drainer {
+  constructor(
+    private readonly fleet: Fleet,
+    private readonly adminToken: string,
+  ) {}
+
+  /** Never rejects. */
+  async carryOut({ ordinal, step }: Drain): Promise<Report> {
+    const node = this.fleet.nodes.get(ordinal);
+    if (!isRunning(node)) return { obstacle: 'the pod is not running' };
+    const peers = this.stayingNodes()
+      .filter(({ ready }) => ready)
+      .map(({ address }) => address)
+      .sort();
+    try {
+      const api = this.apiOf(node);
+      const identity = await api.identify(node);
+      if (step === 'Cordoning' && peers.length === 0) {
+        // Cordoning now would leave publishers with no node at all.
+        return { status: await api.drainStatus(), obstacle: 'no node that stays is ready' };
+      }
+      const status = await api.ensure({ phase: PHASE_OF_STEP[step], peers });
+      if (!needsTombstones(step)) return { status };
+      return { status, obstacle: await tombstone(identity, this.fleet.lookupds) };
+    } catch (error) {
+      return { obstacle: messageOf(error) };
+    }
+  }
+
+  /**
+   * Returns each staying node to service, if it is draining: its drain was cancelled, or it came
+   * back on a volume that holds an old order. Tells how each call that changed or failed went.
+   */
+  async restoreStayingNodes(): Promise<{ name: string; error?: string }[]> {
+    const results = await Promise.all(
+      this.stayingNodes().map(async (node) => {
+        const { name } = node;
+        try {
+          const api = this.apiOf(node);
+          if ((await api.drainStatus()).phase === 'serving') return [];
+          await api.identify(node);
+          await api.drain({ phase: 'serving', peers: [] });
+          return [{ name }];
+        } catch (error) {
+          return [{ name, error: messageOf(error) }];
+        }
+      }),
+    );
+    return results.flat();
+  }
+
+  private stayingNodes(): (Node & RunningMember)[] {
+    const { nodes, desired } = this.fleet;
+    return [...nodes].flatMap(([ordinal, node]) =>
+      ordinal < desired && isRunning(node) ? [node] : [],
+    );
+  }
+
+  private apiOf({ address }: RunningMember): NodeApi {
+    return new NodeApi(address, { adminToken: this.adminToken, timeoutMs: DAEMON_TIMEOUT_MS });
+  }
+}
+
+class NodeApi extends NsqdApi {
+  /** Pod IPs are reused, and one node's "empty" must never be taken for another's. */
+  async identify({ broadcastAddress }: Node): Promise<NodeIdentity> {
+    const identity = await this.json<NodeIdentity>('GET', '/info');
+    if (identity.broadcast_address === broadcastAddress) return identity;
+    throw new Error(`${this.address} is ${identity.broadcast_address}, not ${broadcastAddress}`);
+  }
+
+  /** An order costs the node a sync, so one that it already has is not sent again. */
+  async ensure(order: DrainOrder): Promise<DrainStatus> {
+    const status = await this.drainStatus();
+    const current = status.phase === order.phase && isDeepStrictEqual(status.peers, order.peers);
+    return current ? status : this.drain(order);
+  }
+}

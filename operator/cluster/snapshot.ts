@@ -1,0 +1,90 @@
+import { MAX_NODES } from '../api/index.js';
+import {
+  PODS,
+  STATEFUL_SETS,
+  VOLUME_CLAIMS,
+  type Pod,
+  type StatefulSet,
+  type VolumeClaim,
+} from '../kube/built-in.js';
+import type { Children } from '../kube/children.js';
+import type { KubeApi } from '../kube/kube-api.js';
+import { isControlledBy, isTerminating, selectorOf, type KubeObject } from '../kube/resource.js';
+import type { ClusterObject } from '../resources.js';
+import { memberOf, podsOf } from './members.js';
+import { instanceLabels, nodeHost, nodeName, ordinalOf, tierName, volumeName } from './naming.js';
+import type { Fleet } from './scale-down/fleet.js';
+
+/** The objects on which a restart or a removal is decided. Pods and volumes are by ordinal. */
+export interface Snapshot {
+  statefulSet?: StatefulSet;
+  nsqdPods: Map<number, Pod>;
+  lookupdPods: Pod[];
+  /** Those that are being deleted are left out. */
+  volumes: Map<number, VolumeClaim>;
+}
+
+/** Bypasses the caches: one that lags could have two nodes restarted, or a full volume deleted. */
+export async function readSnapshot(
+  api: KubeApi,
+  children: Children<ClusterObject>,
+  { metadata }: ClusterObject,
+): Promise<Snapshot> {
+  const scope = {
+    namespace: metadata.namespace,
+    labelSelector: selectorOf(instanceLabels(metadata)),
+  };
+  const [statefulSet, pods, volumes] = await Promise.all([
+    children.get(STATEFUL_SETS, tierName(metadata, 'nsqd')),
+    api.list(PODS, scope),
+    api.list(VOLUME_CLAIMS, scope),
+  ]);
+  return {
+    statefulSet,
+    nsqdPods: byOrdinal(
+      pods.items.filter((pod) => statefulSet && isControlledBy(pod, statefulSet)),
+      (ordinal) => nodeName(metadata, ordinal),
+    ),
+    lookupdPods: podsOf(pods.items, metadata, 'lookupd'),
+    volumes: byOrdinal(
+      volumes.items.filter((volume) => !isTerminating(volume)),
+      (ordinal) => volumeName(metadata, ordinal),
+    ),
+  };
+}
+
+export function fleetOf(
+  { metadata, spec }: ClusterObject,
+  { statefulSet, nsqdPods, lookupdPods, volumes }: Snapshot,
+  clusterDomain: string,
+): Fleet {
+  return {
+    desired: spec.nsqd.replicas,
+    replicas: statefulSet?.spec.replicas ?? 0,
+    nodes: mapValues(nsqdPods, (pod) => ({
+      ...memberOf(pod, 'nsqd'),
+      broadcastAddress: nodeHost(metadata, pod.metadata.name, clusterDomain),
+    })),
+    lookupds: lookupdPods.map((pod) => memberOf(pod, 'lookupd')),
+    volumes: mapValues(volumes, (volume) => ({
+      uid: volume.metadata.uid,
+      bound: volume.spec.volumeName !== undefined,
+    })),
+  };
+}
+
+function byOrdinal<T extends KubeObject>(
+  objects: T[],
+  nameOf: (ordinal: number) => string,
+): Map<number, T> {
+  const entries = objects.map((object) => [ordinalOf(object), object] as const);
+  return new Map(
+    entries.filter(
+      ([ordinal, { metadata }]) => ordinal < MAX_NODES && metadata.name === nameOf(ordinal),
+    ),
+  );
+}
+
+function mapValues<A, B>(map: Map<number, A>, convert: (value: A) => B): Map<number, B> {
+  return new Map([...map].map(([key, value]) => [key, convert(value)]));
+}

@@ -1,0 +1,97 @@
+import type {
+  V1DeploymentSpec,
+  V1PersistentVolumeClaimSpec,
+  V1PodSpec,
+  V1ServiceSpec,
+  V1StatefulSetSpec,
+} from '@kubernetes/client-node';
+import { isTerminating, type KubeObject, type Resource } from './resource.js';
+
+export interface Pod extends KubeObject {
+  spec: V1PodSpec;
+  status?: {
+    podIP?: string;
+    conditions?: { type: string; status: string; reason?: string; message?: string }[];
+    containerStatuses?: {
+      name: string;
+      restartCount: number;
+      started?: boolean;
+      state?: { running?: object; waiting?: { reason?: string } };
+    }[];
+  };
+}
+
+interface WorkloadStatus {
+  observedGeneration?: number;
+  replicas?: number;
+  readyReplicas?: number;
+  updatedReplicas?: number;
+}
+
+export interface StatefulSet extends KubeObject {
+  spec: V1StatefulSetSpec;
+  status?: WorkloadStatus & { updateRevision?: string };
+}
+
+export interface Deployment extends KubeObject {
+  spec: V1DeploymentSpec;
+  status?: WorkloadStatus;
+}
+
+export interface Service extends KubeObject {
+  spec: V1ServiceSpec;
+}
+
+export interface Secret extends KubeObject {
+  /** Values are in base64. */
+  data?: Record<string, string>;
+}
+
+export interface VolumeClaim extends KubeObject {
+  spec: V1PersistentVolumeClaimSpec;
+}
+
+export const PODS: Resource<Pod> = { apiVersion: 'v1', kind: 'Pod', plural: 'pods' };
+export const SECRETS: Resource<Secret> = { apiVersion: 'v1', kind: 'Secret', plural: 'secrets' };
+export const SERVICES: Resource<Service> = {
+  apiVersion: 'v1',
+  kind: 'Service',
+  plural: 'services',
+};
+export const VOLUME_CLAIMS: Resource<VolumeClaim> = {
+  apiVersion: 'v1',
+  kind: 'PersistentVolumeClaim',
+  plural: 'persistentvolumeclaims',
+};
+export const STATEFUL_SETS: Resource<StatefulSet> = {
+  apiVersion: 'apps/v1',
+  kind: 'StatefulSet',
+  plural: 'statefulsets',
+};
+export const DEPLOYMENTS: Resource<Deployment> = {
+  apiVersion: 'apps/v1',
+  kind: 'Deployment',
+  plural: 'deployments',
+};
+export const EVENTS: Resource = { apiVersion: 'events.k8s.io/v1', kind: 'Event', plural: 'events' };
+
+export function isPodReady(pod: Pod): boolean {
+  const ready = pod.status?.conditions?.find(({ type }) => type === 'Ready');
+  return ready?.status === 'True' && !isTerminating(pod);
+}
+
+/** Why a pod is not ready, in the words of `kubectl get pods` where it has any. */
+export function podTrouble(pod: Pod): string {
+  if (isTerminating(pod)) return 'Terminating';
+  const { conditions = [], containerStatuses = [] } = pod.status ?? {};
+  const scheduled = conditions.find(({ type }) => type === 'PodScheduled');
+  if (scheduled?.status !== 'True') return scheduled?.reason ?? 'Pending';
+  return (
+    containerStatuses.find(({ state }) => state?.waiting)?.state?.waiting?.reason ?? 'NotReady'
+  );
+}
+
+/** Whether the status of a workload speaks of its present spec. */
+export function isStatusCurrent(workload: StatefulSet | Deployment): boolean {
+  return workload.status?.observedGeneration === workload.metadata.generation;
+}

@@ -1,0 +1,72 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { messageOf } from '../../daemons/common/errors.js';
+import type { Logger } from '../../daemons/common/logger.js';
+import { backoffMs } from './backoff.js';
+import type { KubeApi, Scope } from './kube-api.js';
+import type { KubeObject, Resource } from './resource.js';
+import { Store } from './store.js';
+import { hasStatus, KubeError } from './transport.js';
+
+const RELIST_MS = 30 * 60_000;
+
+/** A store that follows the API server by list and watch, through any failure. */
+export class Informer<T extends KubeObject> extends Store<T> {
+  private markSynced?: () => void;
+  /** Resolves once the first listing is in the store. */
+  readonly synced = new Promise<void>((resolve) => {
+    this.markSynced = resolve;
+  });
+
+  constructor(
+    private readonly api: KubeApi,
+    private readonly log: Logger,
+    private readonly resource: Resource<T>,
+    private readonly scope: Scope = {},
+  ) {
+    super();
+  }
+
+  /** Never rejects. Resolves once `signal` is aborted. */
+  async run(signal: AbortSignal): Promise<void> {
+    const stopped = (): boolean => signal.aborted;
+    let failures = 0;
+    while (!stopped()) {
+      try {
+        await this.listAndWatch(signal, () => (failures = 0));
+      } catch (error) {
+        if (stopped()) return;
+        // An expired watch is routine.
+        const level = hasStatus(error, 410) ? 'debug' : 'warn';
+        this.log[level]({ kind: this.resource.kind, error: messageOf(error) }, 'will list again');
+        await sleep(backoffMs(++failures), undefined, { signal }).catch(() => undefined);
+      }
+    }
+  }
+
+  private async listAndWatch(signal: AbortSignal, onProgress: () => void): Promise<void> {
+    const { api, resource, scope } = this;
+    const listing = await api.list(resource, scope);
+    this.replace(listing.items.map(slim));
+    this.markSynced?.();
+
+    let { resourceVersion } = listing;
+    const relistAt = performance.now() + RELIST_MS;
+    while (performance.now() < relistAt) {
+      const startedAt = resourceVersion;
+      for await (const { type, object } of api.watch(resource, scope, resourceVersion, signal)) {
+        resourceVersion = object.metadata.resourceVersion;
+        if (type === 'DELETED') this.remove(object);
+        else if (type !== 'BOOKMARK') this.put(slim(object));
+        onProgress();
+      }
+      // Back off, or a server that hangs up at once would be called in a tight loop.
+      if (resourceVersion === startedAt) throw new KubeError(410, 'the watch ended with no news');
+    }
+  }
+}
+
+/** `managedFields` is often half of an object, and a write that omits it leaves it alone. */
+function slim<T extends KubeObject>(object: T): T {
+  Reflect.deleteProperty(object.metadata, 'managedFields');
+  return object;
+}

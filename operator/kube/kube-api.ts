@@ -1,0 +1,171 @@
+import { createInterface } from 'node:readline';
+import {
+  pathOf,
+  type KubeObject,
+  type Manifest,
+  type ObjectName,
+  type Resource,
+} from './resource.js';
+import { hasStatus, KubeError, type Transport } from './transport.js';
+
+export interface Scope {
+  /** Default: every namespace. */
+  namespace?: string;
+  labelSelector?: string;
+}
+
+export interface Listing<T> {
+  items: T[];
+  resourceVersion: string;
+}
+
+export interface WatchEvent<T> {
+  type: 'ADDED' | 'MODIFIED' | 'DELETED' | 'BOOKMARK';
+  object: T;
+}
+
+interface Page<T> {
+  items: T[];
+  metadata: { resourceVersion: string; continue?: string };
+}
+
+interface WatchFailure {
+  type: 'ERROR';
+  object: { code: number; message: string };
+}
+
+export const FIELD_MANAGER = 'nsqube-operator';
+const PAGE_SIZE = 500;
+const WATCH_SECONDS = 300;
+/** The server sends a bookmark every minute, so a longer silence is a dead connection. */
+const WATCH_IDLE_MS = 150_000;
+
+/** The Kubernetes API, in plain JSON. Reads are never served from a cache. */
+export class KubeApi {
+  constructor(private readonly transport: Transport) {}
+
+  async get<T extends KubeObject>(resource: Resource<T>, name: ObjectName): Promise<T | undefined> {
+    try {
+      return await this.transport.json<T>({ method: 'GET', path: pathOf(resource, name) });
+    } catch (error) {
+      if (hasStatus(error, 404)) return undefined;
+      throw error;
+    }
+  }
+
+  async list<T extends KubeObject>(resource: Resource<T>, scope: Scope): Promise<Listing<T>> {
+    const items: T[] = [];
+    let next: string | undefined;
+    for (;;) {
+      const page = await this.transport.json<Page<T>>({
+        method: 'GET',
+        path: pathOf(resource, { namespace: scope.namespace }),
+        query: { labelSelector: scope.labelSelector, limit: String(PAGE_SIZE), continue: next },
+      });
+      items.push(...page.items);
+      next = page.metadata.continue;
+      if (!next) return { items, resourceVersion: page.metadata.resourceVersion };
+    }
+  }
+
+  /** Ends after some minutes. Throws a 410 once `resourceVersion` is too old. */
+  async *watch<T extends KubeObject>(
+    resource: Resource<T>,
+    { namespace, labelSelector }: Scope,
+    resourceVersion: string,
+    signal: AbortSignal,
+  ): AsyncGenerator<WatchEvent<T>> {
+    const connection = new AbortController();
+    const close = (): void => {
+      connection.abort(new Error(`no word within ${WATCH_IDLE_MS} ms`));
+    };
+    const idle = setTimeout(close, WATCH_IDLE_MS);
+    signal.addEventListener('abort', close);
+    try {
+      signal.throwIfAborted();
+      const query = {
+        watch: 'true',
+        allowWatchBookmarks: 'true',
+        timeoutSeconds: String(WATCH_SECONDS),
+        labelSelector,
+        resourceVersion,
+      };
+      const path = pathOf(resource, { namespace });
+      const input = await this.transport.open({ method: 'GET', path, query }, connection.signal);
+      // Closing the connection raises an error on the stream after the loop has let go of it.
+      const lines = createInterface({ input }).on('error', () => undefined);
+      for await (const line of lines) {
+        idle.refresh();
+        const event = JSON.parse(line) as WatchEvent<T> | WatchFailure;
+        if (event.type === 'ERROR') throw new KubeError(event.object.code, event.object.message);
+        yield event;
+      }
+    } finally {
+      clearTimeout(idle);
+      signal.removeEventListener('abort', close);
+      close();
+    }
+  }
+
+  create<T extends KubeObject>(resource: Resource<T>, manifest: Manifest): Promise<T> {
+    return this.transport.json({
+      method: 'POST',
+      path: pathOf(resource, { namespace: manifest.metadata.namespace }),
+      query: { fieldManager: FIELD_MANAGER },
+      body: typed(resource, manifest),
+    });
+  }
+
+  /** Server-side apply. It wins every conflict, so the caller must own the object. */
+  apply<T extends KubeObject>(resource: Resource<T>, manifest: Manifest): Promise<T> {
+    return this.transport.json({
+      method: 'PATCH',
+      path: pathOf(resource, manifest.metadata),
+      query: { fieldManager: FIELD_MANAGER, force: 'true' },
+      contentType: 'application/apply-patch+yaml',
+      body: typed(resource, manifest),
+    });
+  }
+
+  /** Fails with a 409 if the object has changed since it was read. */
+  setStatus<T extends KubeObject>(resource: Resource<T>, object: T, status: object): Promise<T> {
+    return this.transport.json({
+      method: 'PUT',
+      path: `${pathOf(resource, object.metadata)}/status`,
+      query: { fieldManager: FIELD_MANAGER },
+      body: typed(resource, { ...object, status }),
+    });
+  }
+
+  /** Fails with a 409 if the object has changed since it was read. */
+  setFinalizers<T extends KubeObject>(
+    resource: Resource<T>,
+    { metadata }: T,
+    finalizers: string[],
+  ): Promise<T> {
+    return this.transport.json({
+      method: 'PATCH',
+      path: pathOf(resource, metadata),
+      query: { fieldManager: FIELD_MANAGER },
+      contentType: 'application/merge-patch+json',
+      body: { metadata: { resourceVersion: metadata.resourceVersion, finalizers } },
+    });
+  }
+
+  /** Deletes this very object, never a successor of the same name. Being gone is success. */
+  async delete<T extends KubeObject>(resource: Resource<T>, { metadata }: T): Promise<void> {
+    try {
+      await this.transport.json({
+        method: 'DELETE',
+        path: pathOf(resource, metadata),
+        body: { preconditions: { uid: metadata.uid } },
+      });
+    } catch (error) {
+      if (!hasStatus(error, 404)) throw error;
+    }
+  }
+}
+
+function typed({ apiVersion, kind }: Resource, object: object): object {
+  return { apiVersion, kind, ...object };
+}

@@ -1,0 +1,36 @@
+import 'reflect-metadata';
+import { NestFactory } from '@nestjs/core';
+import { FastifyAdapter, type NestFastifyApplication } from '@nestjs/platform-fastify';
+import { listen } from '../daemons/common/listen.js';
+import { createLogger } from '../daemons/common/logger.js';
+import { stopSignal } from '../daemons/common/signals.js';
+import { NSQUBE_VERSION } from '../daemons/common/version.js';
+import { formatAddress } from '../protocol/address.js';
+import { Manager } from './kube/manager.js';
+import { OperatorModule } from './operator.module.js';
+import type { OperatorOptions } from './options.js';
+
+export type { OperatorOptions };
+
+/** Runs until SIGINT or SIGTERM, and resolves once the reconciles in progress are done. */
+export async function runOperator(options: OperatorOptions): Promise<void> {
+  const stopped = stopSignal();
+  const log = createLogger('operator', options.logLevel);
+  const app = await NestFactory.create<NestFastifyApplication>(
+    OperatorModule.register(options, log),
+    new FastifyAdapter({ forceCloseConnections: true }),
+    { logger: false, abortOnError: false },
+  );
+  const manager = app.get(Manager);
+  try {
+    await app.init();
+    await app.getHttpAdapter().getInstance().ready();
+    const http = formatAddress(await listen(app.getHttpServer(), options.httpAddress, log));
+    log.info({ http, version: NSQUBE_VERSION }, 'listening');
+    manager.start();
+    log.info({ signal: await stopped }, 'stopping');
+  } finally {
+    await manager.stop();
+    await app.close();
+  }
+}

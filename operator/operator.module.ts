@@ -1,0 +1,53 @@
+import { KubeConfig } from '@kubernetes/client-node';
+import { Module, type DynamicModule } from '@nestjs/common';
+import { Registry } from 'prom-client';
+import { messageOf } from '../daemons/common/errors.js';
+import type { Logger } from '../daemons/common/logger.js';
+import { createMetrics } from '../daemons/common/metrics.js';
+import { Caches } from './caches.js';
+import { ClusterReconciler } from './cluster/cluster-reconciler.js';
+import { EventRecorder } from './kube/event-recorder.js';
+import { KubeApi } from './kube/kube-api.js';
+import { Manager } from './kube/manager.js';
+import { Transport } from './kube/transport.js';
+import type { OperatorOptions } from './options.js';
+import { ProbesController } from './probes.controller.js';
+import { LOGGER, OPTIONS } from './tokens.js';
+import { TopicReconciler } from './topic/topic-reconciler.js';
+
+@Module({
+  controllers: [ProbesController],
+  providers: [Caches, ClusterReconciler, TopicReconciler],
+})
+export class OperatorModule {
+  static register(options: OperatorOptions, log: Logger): DynamicModule {
+    const registry = createMetrics();
+    const api = new KubeApi(new Transport(loadKubeConfig(options.kubeconfig), registry));
+    return {
+      module: OperatorModule,
+      providers: [
+        { provide: OPTIONS, useValue: options },
+        { provide: LOGGER, useValue: log },
+        { provide: Registry, useValue: registry },
+        { provide: KubeApi, useValue: api },
+        { provide: EventRecorder, useValue: new EventRecorder(api, log) },
+        { provide: Manager, useValue: new Manager(api, log, registry) },
+      ],
+    };
+  }
+}
+
+function loadKubeConfig(file: string | undefined): KubeConfig {
+  const config = new KubeConfig();
+  try {
+    if (file === undefined) config.loadFromDefault();
+    else config.loadFromFile(file);
+  } catch (cause) {
+    throw new Error(`cannot load the kubeconfig: ${messageOf(cause)}`, { cause });
+  }
+  // Having found nothing, the library settles for this address.
+  if (config.getCurrentCluster()?.server === 'http://localhost:8080') {
+    throw new Error('no Kubernetes cluster is configured: run in a pod, or pass --kubeconfig');
+  }
+  return config;
+}

@@ -1,0 +1,18 @@
+import type { LogLevel } from '../daemons/common/logger.js';
+import type { Address } from '../protocol/address.js';
+import type { PullPolicy } from './api/index.js';
+
+/** What the operator contributes to every cluster. */
+export interface ClusterDefaults {
+  defaultImage: string;
+  defaultImagePullPolicy: PullPolicy;
+  clusterDomain: string;
+}
+
+export interface OperatorOptions extends ClusterDefaults {
+  /** Where to serve `/metrics`, `/healthz` and `/readyz`. */
+  httpAddress: Address;
+  /** Default: `$KUBECONFIG`, then `~/.kube/config`, then the pod's service account. */
+  kubeconfig?: string;
+  logLevel: LogLevel;
+}

@@ -1,0 +1,3 @@
+/** Injection tokens for what is not a class. */
+export const OPTIONS = Symbol('OperatorOptions');
+export const LOGGER = Symbol('Logger');
