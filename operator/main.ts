@@ -19,6 +19,7 @@ export async function runOperator(options: OperatorOptions): Promise<void> {
   const app = await NestFactory.create<NestFastifyApplication>(
     OperatorModule.register(options, log),
     new FastifyAdapter({ forceCloseConnections: true }),
+    // eslint-disable-next-line @typescript-eslint/no-unsafe-class-instance-assignment -- Nest does not export the class.
     { logger: false, abortOnError: false },
   );
   const manager = app.get(Manager);

@@ -15,7 +15,7 @@ export interface Rule<T> extends CelRule {
 
 export function withRule<S extends z.ZodType>(schema: S, { holds, ...cel }: Rule<z.output<S>>): S {
   const path = cel.fieldPath?.split('.').slice(1);
-  return schema.refine(holds, { message: cel.message, path }).meta(adding(schema, cel));
+  return schema.refine(holds, { error: cel.message, path }).meta(adding(schema, cel));
 }
 
 /** A rule that compares with `oldSelf`. Only the API server knows the old value. */
@@ -30,7 +30,7 @@ export function keyedBy<K extends string, S extends z.ZodType<Record<K, unknown>
 ): S {
   return list
     .refine((items) => new Set(items.map((item) => item[key])).size === items.length, {
-      message: `each ${key} may appear only once`,
+      error: `each ${key} may appear only once`,
     })
     .meta({ 'x-kubernetes-list-type': 'map', 'x-kubernetes-list-map-keys': [key] });
 }

@@ -1,14 +1,14 @@
 import type {
-  V1DeploymentSpec,
-  V1PersistentVolumeClaimSpec,
-  V1PodSpec,
-  V1ServiceSpec,
-  V1StatefulSetSpec,
-} from '@kubernetes/client-node';
+  DeploymentSpec,
+  PersistentVolumeClaimSpec,
+  PodSpec,
+  ServiceSpec,
+  StatefulSetSpec,
+} from './models.js';
 import { isTerminating, type KubeObject, type Resource } from './resource.js';
 
 export interface Pod extends KubeObject {
-  spec: V1PodSpec;
+  spec: PodSpec;
   status?: {
     podIP?: string;
     conditions?: { type: string; status: string; reason?: string; message?: string }[];
@@ -29,17 +29,17 @@ interface WorkloadStatus {
 }
 
 export interface StatefulSet extends KubeObject {
-  spec: V1StatefulSetSpec;
+  spec: StatefulSetSpec;
   status?: WorkloadStatus & { updateRevision?: string };
 }
 
 export interface Deployment extends KubeObject {
-  spec: V1DeploymentSpec;
+  spec: DeploymentSpec;
   status?: WorkloadStatus;
 }
 
 export interface Service extends KubeObject {
-  spec: V1ServiceSpec;
+  spec: ServiceSpec;
 }
 
 export interface Secret extends KubeObject {
@@ -48,7 +48,7 @@ export interface Secret extends KubeObject {
 }
 
 export interface VolumeClaim extends KubeObject {
-  spec: V1PersistentVolumeClaimSpec;
+  spec: PersistentVolumeClaimSpec;
 }
 
 export const PODS: Resource<Pod> = { apiVersion: 'v1', kind: 'Pod', plural: 'pods' };

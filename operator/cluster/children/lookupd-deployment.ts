@@ -1,4 +1,4 @@
-import type { V1DeploymentSpec } from '@kubernetes/client-node';
+import type { DeploymentSpec } from '../../kube/models.js';
 import type { Manifest } from '../../kube/resource.js';
 import type { ClusterDefaults } from '../../options.js';
 import type { ClusterObject } from '../../resources.js';
@@ -12,7 +12,7 @@ const WARM_UP = '40s';
 export function lookupdDeployment(
   cluster: ClusterObject,
   defaults: ClusterDefaults,
-): Manifest & { spec: V1DeploymentSpec } {
+): Manifest & { spec: DeploymentSpec } {
   const { metadata } = cluster;
   return {
     metadata: childMetadata(metadata, 'lookupd', tierName(metadata, 'lookupd')),

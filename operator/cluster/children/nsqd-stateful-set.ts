@@ -1,4 +1,4 @@
-import type { V1StatefulSetSpec } from '@kubernetes/client-node';
+import type { StatefulSetSpec } from '../../kube/models.js';
 import type { Manifest } from '../../kube/resource.js';
 import type { ClusterDefaults } from '../../options.js';
 import type { ClusterObject } from '../../resources.js';
@@ -35,7 +35,7 @@ export function nsqdStatefulSet(
   cluster: ClusterObject,
   defaults: ClusterDefaults,
   { replicas, adminTokenUid }: NsqdState,
-): Manifest & { spec: V1StatefulSetSpec } {
+): Manifest & { spec: StatefulSetSpec } {
   const { metadata } = cluster;
   const { size, storageClassName } = cluster.spec.nsqd.storage;
   const lookupds = serviceHost(metadata, headlessName(metadata, 'lookupd'));

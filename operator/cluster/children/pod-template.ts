@@ -1,11 +1,11 @@
 import type {
-  V1Container,
-  V1EnvVar,
-  V1PodTemplateSpec,
-  V1Probe,
-  V1Volume,
-  V1VolumeMount,
-} from '@kubernetes/client-node';
+  Container,
+  EnvVar,
+  PodTemplateSpec,
+  Probe,
+  Volume,
+  VolumeMount,
+} from '../../kube/models.js';
 import type { NsqClusterSpec, Resources } from '../../api/index.js';
 import { parseQuantity } from '../../kube/quantity.js';
 import type { ClusterDefaults } from '../../options.js';
@@ -21,8 +21,8 @@ export interface Daemon {
   /** Environment variables, each with the path of the pod's field that it holds. */
   podFields: Record<string, string>;
   annotations?: Record<string, string>;
-  volumes?: V1Volume[];
-  volumeMounts?: V1VolumeMount[];
+  volumes?: Volume[];
+  volumeMounts?: VolumeMount[];
 }
 
 const USER_ID = 65532;
@@ -33,7 +33,7 @@ export function podTemplate(
   cluster: ClusterObject,
   defaults: ClusterDefaults,
   daemon: Daemon,
-): V1PodTemplateSpec {
+): PodTemplateSpec {
   return {
     metadata: {
       labels: labelsOf(cluster.metadata, daemon.component),
@@ -57,7 +57,7 @@ export function podTemplate(
   };
 }
 
-function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daemon): V1Container {
+function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daemon): Container {
   const { component } = daemon;
   const { resources, extraFlags } = spec[component];
   // The kubelet expands $(NAME) in arguments, and reads $$ as one $.
@@ -100,12 +100,12 @@ function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daem
   };
 }
 
-function probe(path: string, timing: V1Probe): V1Probe {
+function probe(path: string, timing: Probe): Probe {
   return { httpGet: { path, port: 'http' }, timeoutSeconds: 5, ...timing };
 }
 
 /** Left alone, Node may take a heap larger than the limit. The other half is for buffers. */
-function heapLimit(resources: Resources): V1EnvVar[] {
+function heapLimit(resources: Resources): EnvVar[] {
   const bytes = parseQuantity(resources?.limits?.memory ?? 0);
   if (bytes === 0) return [];
   return [{ name: 'NODE_OPTIONS', value: `--max-old-space-size=${Math.ceil(bytes / 2 / MIB)}` }];

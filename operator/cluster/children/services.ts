@@ -1,4 +1,4 @@
-import type { V1ServiceSpec } from '@kubernetes/client-node';
+import type { ServiceSpec } from '../../kube/models.js';
 import type { Manifest, ObjectName } from '../../kube/resource.js';
 import {
   childMetadata,
@@ -9,7 +9,7 @@ import {
   type Component,
 } from '../naming.js';
 
-type ServiceManifest = Manifest & { spec: V1ServiceSpec };
+type ServiceManifest = Manifest & { spec: ServiceSpec };
 
 /** Balances clients over the ready pods. */
 export function clientService(cluster: ObjectName, component: Component): ServiceManifest {
@@ -37,7 +37,7 @@ function serviceSpec(
   cluster: ObjectName,
   component: Component,
   ports: Record<string, number>,
-): V1ServiceSpec {
+): ServiceSpec {
   return {
     selector: selectorLabels(cluster, component),
     ports: Object.entries(ports).map(([name, port]) => ({

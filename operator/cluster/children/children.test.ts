@@ -1,0 +1,97 @@
+import { describe, expect, test } from '@jest/globals';
+import { clusterObject, DEFAULTS } from '../../../test/support/nsq-objects.js';
+import { MAX_CLUSTER_NAME_LENGTH } from '../../api/common.js';
+import { RESERVED_FLAGS } from '../../api/reserved-flags.js';
+import { adminTokenSecret } from './admin-token.js';
+import { lookupdDeployment } from './lookupd-deployment.js';
+import { nsqdStatefulSet } from './nsqd-stateful-set.js';
+import { clientService, headlessService } from './services.js';
+
+const statefulSet = (spec = {}, replicas = 3) =>
+  nsqdStatefulSet(clusterObject(spec), DEFAULTS, { replicas, adminTokenUid: 'uid' }).spec;
+const templates = {
+  nsqd: (spec = {}) => statefulSet(spec).template,
+  lookupd: (spec = {}) => lookupdDeployment(clusterObject(spec), DEFAULTS).spec.template,
+};
+
+describe.each(['nsqd', 'lookupd'] as const)('a %s pod', (component) => {
+  const container = (spec = {}) => templates[component](spec).spec?.containers[0];
+
+  test('has no flag that extraFlags could override', () => {
+    const names = container()?.args?.map((flag) => flag.slice(2).split('=')[0]) ?? ['none'];
+    expect(RESERVED_FLAGS[component]).toEqual(expect.arrayContaining(names));
+  });
+
+  test("keeps a user's $ as text", () => {
+    const args = container({ [component]: { extraFlags: ['--x=$(POD_IP)$$'] } })?.args;
+    expect(args?.at(-1)).toBe('--x=$$(POD_IP)$$$$');
+  });
+
+  test('gets a heap of half its memory limit', () => {
+    const resources = { limits: { memory: '1Gi', cpu: 2 } };
+    expect(container({ [component]: { resources } })).toMatchObject({
+      resources: { limits: { memory: '1Gi', cpu: '2' } },
+      env: expect.arrayContaining([{ name: 'NODE_OPTIONS', value: '--max-old-space-size=512' }]),
+    });
+    expect(container()?.env?.map(({ name }) => name)).not.toContain('NODE_OPTIONS');
+  });
+
+  test("runs the operator's image unless the spec names one", () => {
+    expect(container()).toMatchObject({ image: 'nsqube:1', imagePullPolicy: 'IfNotPresent' });
+    const spec = { image: 'mine:2', imagePullPolicy: 'Always' };
+    expect(container(spec)).toMatchObject(spec);
+  });
+
+  test('is selected by its own Services, and not by those of the other tier', () => {
+    const { metadata } = clusterObject();
+    const labels = templates[component]().metadata?.labels;
+    for (const build of [clientService, headlessService]) {
+      expect(labels).toMatchObject(build(metadata, component).spec.selector ?? { none: '' });
+      const other = build(metadata, component === 'nsqd' ? 'lookupd' : 'nsqd');
+      expect(labels).not.toMatchObject(other.spec.selector ?? {});
+    }
+  });
+});
+
+describe('the nsqd StatefulSet', () => {
+  test('wires each node to its own name and to every lookupd', () => {
+    expect(templates.nsqd().spec?.containers[0]?.args).toEqual(
+      expect.arrayContaining([
+        '--broadcast-address=$(POD_NAME).demo-nsqd-headless.shop.svc.cluster.local',
+        '--lookupd-tcp-address=dns+demo-lookupd-headless.shop.svc:4160',
+        '--node-id=$(POD_INDEX)',
+      ]),
+    );
+  });
+
+  test('syncs each publish unless durability is write', () => {
+    const syncFlags = (spec: object) =>
+      templates.nsqd(spec).spec?.containers[0]?.args?.filter((flag) => flag.startsWith('--sync'));
+    expect(syncFlags({})).toEqual(['--sync-every=1']);
+    expect(syncFlags({ nsqd: { durability: 'write' } })).toEqual([]);
+  });
+
+  test('keeps its template when either tier scales, so that no node restarts', () => {
+    const scaled = statefulSet({ nsqd: { replicas: 1 }, lookupd: { replicas: 5 } }, 7);
+    expect(scaled).toEqual({ ...statefulSet(), replicas: 7 });
+  });
+
+  test('claims the storage of the spec', () => {
+    const storage = { size: '5Gi', storageClassName: 'fast' };
+    expect(statefulSet({ nsqd: { storage } }).volumeClaimTemplates?.[0]?.spec).toMatchObject({
+      storageClassName: 'fast',
+      resources: { requests: { storage: '5Gi' } },
+    });
+  });
+});
+
+test("the longest cluster name just fits a Service's", () => {
+  const { metadata } = clusterObject({}, 'a'.repeat(MAX_CLUSTER_NAME_LENGTH));
+  expect(headlessService(metadata, 'lookupd').metadata.name).toHaveLength(63);
+});
+
+test('each admin token is new', () => {
+  const token = () => adminTokenSecret(clusterObject().metadata).stringData.token;
+  expect(token()).toMatch(/^[\w-]{43}$/);
+  expect(token()).not.toBe(token());
+});
