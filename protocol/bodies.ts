@@ -12,16 +12,6 @@ export interface SizeLimits {
   maxBodySize: number;
 }
 
-export function packBodies(bodies: readonly Buffer[]): Bodies {
-  const bytes = Buffer.allocUnsafe(bodies.reduce((sum, body) => sum + SIZE_BYTES + body.length, 0));
-  let at = 0;
-  for (const body of bodies) {
-    at = bytes.writeInt32BE(body.length, at);
-    at += body.copy(bytes, at);
-  }
-  return { bytes, count: bodies.length };
-}
-
 /** The body of IDENTIFY or AUTH. `accept` gets it without its size. */
 export function commandBody(verb: string, limit: number, accept: (data: Buffer) => void): Body {
   const refusal = (reason: string): ProtocolError =>
@@ -75,17 +65,15 @@ export class MessageBody implements Body {
 }
 
 /** A count, then that many sized messages: a binary `/mpub`, and MPUB behind its total. */
-export class MessageList implements Body {
+export class MessageList {
   private count = 0;
   private walked = 0;
   /** Where the next message's size is, from the start of the list. */
   private next = SIZE_BYTES;
 
-  constructor(
-    private readonly limits: SizeLimits,
-    private readonly publish: (bodies: Bodies) => void,
-  ) {}
+  constructor(private readonly limits: SizeLimits) {}
 
+  /** As `Body.measure`. */
   measure(bytes: Buffer, start: number, end: number): number {
     if (end - start < SIZE_BYTES) return SIZE_BYTES;
     this.count ||= this.checkCount(bytes.readInt32BE(start));
@@ -98,8 +86,8 @@ export class MessageList implements Body {
     return this.next;
   }
 
-  accept(body: Buffer): void {
-    this.publish({ bytes: body.subarray(SIZE_BYTES), count: this.count });
+  bodiesOf(measured: Buffer): Bodies {
+    return { bytes: measured.subarray(SIZE_BYTES), count: this.count };
   }
 
   cutShort(received: number): ProtocolError {
@@ -129,7 +117,7 @@ export class MessageList implements Body {
 
 /** The body of MPUB. Its total is only range-checked, as Go nsqd accepts an inexact one. */
 export function multiMessageBody(limits: SizeLimits, publish: (bodies: Bodies) => void): Body {
-  const list = new MessageList(limits, publish);
+  const list = new MessageList(limits);
   return {
     measure(bytes, start, end) {
       if (end - start < SIZE_BYTES) return SIZE_BYTES;
@@ -137,7 +125,7 @@ export function multiMessageBody(limits: SizeLimits, publish: (bodies: Bodies) =
       return SIZE_BYTES + list.measure(bytes, start + SIZE_BYTES, end);
     },
     accept(body) {
-      list.accept(body.subarray(SIZE_BYTES));
+      publish(list.bodiesOf(body.subarray(SIZE_BYTES)));
     },
     cutShort: (received) =>
       received < SIZE_BYTES

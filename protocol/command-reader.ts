@@ -53,6 +53,11 @@ export class CommandReader {
     this.needed = magic.length;
   }
 
+  /** Whether a command's line has been read and its body has not. */
+  get awaitsBody(): boolean {
+    return this.body !== undefined;
+  }
+
   push(chunk: Buffer): void {
     this.append(chunk);
     this.parse();

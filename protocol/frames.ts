@@ -12,7 +12,7 @@ const MAX_ATTEMPTS = 0xffff;
 
 /** `data` behind its size: a reply of lookupd, or the body of a command. */
 export function sized(data: Buffer | string): Buffer {
-  const bytes = Buffer.from(data);
+  const bytes = typeof data === 'string' ? Buffer.from(data) : data;
   const size = Buffer.allocUnsafe(SIZE_BYTES);
   size.writeInt32BE(bytes.length);
   return Buffer.concat([size, bytes]);

@@ -8,8 +8,10 @@ export class HttpError extends Error {
   constructor(
     readonly status: number,
     readonly code: string,
+    /** Logged, not sent. */
+    cause?: unknown,
   ) {
-    super(code);
+    super(code, { cause });
   }
 }
 

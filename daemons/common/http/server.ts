@@ -1,5 +1,6 @@
 import { fastify, type FastifyReply } from 'fastify';
 import type { Address } from '../../../protocol/address.js';
+import { messageOf } from '../errors.js';
 import { listen } from '../listen.js';
 import type { Logger } from '../logger.js';
 import { ApiRequest, HttpError } from './request.js';
@@ -55,11 +56,13 @@ export async function serveHttp(
     done(null);
   });
   app.setErrorHandler((error, request, reply) => {
+    const route = request.routeOptions.url;
     if (error instanceof HttpError) {
+      if (error.cause) logger.warn({ route, reason: messageOf(error.cause) }, 'refused a request');
       refuse(reply, error.status, error.code);
       return;
     }
-    logger.error({ err: error, route: request.routeOptions.url }, 'a request failed');
+    logger.error({ err: error, route }, 'a request failed');
     refuse(reply, 500, 'INTERNAL_ERROR');
   });
   app.setNotFoundHandler((request, reply) => {

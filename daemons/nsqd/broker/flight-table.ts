@@ -1,0 +1,192 @@
+import { MessageField } from '../../../protocol/frames.js';
+import type { Lane, Run } from '../storage/source.js';
+
+/** Who has a message, when it is not a subscription. Those have positive numbers. */
+export const Holder = {
+  /** The slot is free. */
+  none: 0,
+  /** It is on its way to the deferred store. */
+  requeue: -1,
+  /** The disk refused to store it there, so it waits here until it is due. */
+  retry: -2,
+  /** It is on its way to another node. */
+  loan: -3,
+} as const;
+
+export const NO_SLOT = -1;
+
+const Field = {
+  id: 0,
+  seq: 16,
+  offset: 24,
+  deadline: 32,
+  takenAt: 40,
+  holder: 48,
+  next: 56,
+  lane: 60,
+} as const;
+const SLOT_BYTES = 64;
+const LEAST_SLOTS = 8;
+
+/**
+ * The messages that a channel has taken from disk and not finished, found by id. A message is 64
+ * bytes of one buffer and a link in a hash chain: sending and finishing it allocates nothing.
+ */
+export class FlightTable {
+  size = 0;
+
+  private slots = new DataView(new ArrayBuffer(0));
+  private capacity = 0;
+  /** The first slot of each hash chain. */
+  private chains = new Int32Array(0);
+  private firstFree = NO_SLOT;
+
+  addRun(run: Run, lane: Lane, holder: number, takenAt: number, deadline: number): void {
+    while (this.size + run.count > this.capacity) this.grow();
+    const { slots } = this;
+    const frames = new DataView(run.frames.buffer, run.frames.byteOffset, run.frames.length);
+    for (let index = 0, at = 0; index < run.count; index++, at += 4 + frames.getInt32(at)) {
+      const slot = this.firstFree;
+      const base = slot * SLOT_BYTES;
+      this.firstFree = this.next(slot);
+      for (let word = 0; word < 16; word += 4) {
+        slots.setInt32(base + word, frames.getInt32(at + MessageField.id + word, true), true);
+      }
+      slots.setFloat64(base + Field.seq, run.firstSeq + index, true);
+      slots.setFloat64(base + Field.offset, run.offset, true);
+      slots.setFloat64(base + Field.takenAt, takenAt, true);
+      slots.setUint8(base + Field.lane, lane);
+      this.assign(slot, holder, deadline);
+      this.link(slot);
+    }
+    this.size += run.count;
+  }
+
+  /**
+   * The slot of the id at `bytes[at]`. A repeated hand-over can put one id in twice, so the
+   * slot that `holder` has wins over any other.
+   */
+  find(bytes: Buffer, at: number, holder: number): number {
+    const { slots } = this;
+    const a = bytes.readInt32LE(at);
+    const b = bytes.readInt32LE(at + 4);
+    const c = bytes.readInt32LE(at + 8);
+    const d = bytes.readInt32LE(at + 12);
+    let found = NO_SLOT;
+    let slot = this.chains[this.chainOf(a, b, c, d)] ?? NO_SLOT;
+    for (; slot !== NO_SLOT; slot = this.next(slot)) {
+      const base = slot * SLOT_BYTES;
+      const matches =
+        slots.getInt32(base + 12, true) === d &&
+        slots.getInt32(base + 8, true) === c &&
+        slots.getInt32(base + 4, true) === b &&
+        slots.getInt32(base, true) === a;
+      if (!matches) continue;
+      if (this.holder(slot) === holder) return slot;
+      found = slot;
+    }
+    return found;
+  }
+
+  remove(slot: number): void {
+    const chain = this.chainOfSlot(slot);
+    let before = this.chains[chain] ?? NO_SLOT;
+    if (before === slot) {
+      this.chains[chain] = this.next(slot);
+    } else {
+      while (this.next(before) !== slot) before = this.next(before);
+      this.setNext(before, this.next(slot));
+    }
+    this.free(slot);
+    this.size--;
+  }
+
+  assign(slot: number, holder: number, deadline: number): void {
+    this.slots.setFloat64(slot * SLOT_BYTES + Field.holder, holder, true);
+    this.slots.setFloat64(slot * SLOT_BYTES + Field.deadline, deadline, true);
+  }
+
+  /** The used slots that pass `test`. It scans the table, so it is not for each message. */
+  select(test: (slot: number) => boolean): number[] {
+    const selected: number[] = [];
+    for (let slot = 0; this.size > 0 && slot < this.capacity; slot++) {
+      if (this.holder(slot) !== Holder.none && test(slot)) selected.push(slot);
+    }
+    return selected;
+  }
+
+  holder(slot: number): number {
+    return this.slots.getFloat64(slot * SLOT_BYTES + Field.holder, true);
+  }
+
+  /** For a subscription, when the message times out; for any other holder, when it is due. */
+  deadline(slot: number): number {
+    return this.slots.getFloat64(slot * SLOT_BYTES + Field.deadline, true);
+  }
+
+  takenAt(slot: number): number {
+    return this.slots.getFloat64(slot * SLOT_BYTES + Field.takenAt, true);
+  }
+
+  lane(slot: number): Lane {
+    return this.slots.getUint8(slot * SLOT_BYTES + Field.lane) as Lane;
+  }
+
+  seq(slot: number): number {
+    return this.slots.getFloat64(slot * SLOT_BYTES + Field.seq, true);
+  }
+
+  offset(slot: number): number {
+    return this.slots.getFloat64(slot * SLOT_BYTES + Field.offset, true);
+  }
+
+  private grow(): void {
+    const used = this.select(() => true);
+    const oldCapacity = this.capacity;
+    this.capacity = Math.max(oldCapacity * 2, LEAST_SLOTS);
+    const bytes = new Uint8Array(this.capacity * SLOT_BYTES);
+    bytes.set(new Uint8Array(this.slots.buffer));
+    this.slots = new DataView(bytes.buffer);
+    this.chains = new Int32Array(this.capacity * 2).fill(NO_SLOT);
+    for (const slot of used) this.link(slot);
+    for (let slot = this.capacity - 1; slot >= oldCapacity; slot--) this.free(slot);
+  }
+
+  private free(slot: number): void {
+    this.assign(slot, Holder.none, 0);
+    this.setNext(slot, this.firstFree);
+    this.firstFree = slot;
+  }
+
+  private link(slot: number): void {
+    const chain = this.chainOfSlot(slot);
+    this.setNext(slot, this.chains[chain] ?? NO_SLOT);
+    this.chains[chain] = slot;
+  }
+
+  private next(slot: number): number {
+    return this.slots.getInt32(slot * SLOT_BYTES + Field.next, true);
+  }
+
+  private setNext(slot: number, next: number): void {
+    this.slots.setInt32(slot * SLOT_BYTES + Field.next, next, true);
+  }
+
+  private chainOfSlot(slot: number): number {
+    const { slots } = this;
+    const base = slot * SLOT_BYTES;
+    return this.chainOf(
+      slots.getInt32(base, true),
+      slots.getInt32(base + 4, true),
+      slots.getInt32(base + 8, true),
+      slots.getInt32(base + 12, true),
+    );
+  }
+
+  private chainOf(a: number, b: number, c: number, d: number): number {
+    const mixed = Math.imul(Math.imul(a ^ (b >>> 4) ^ b, 0x85ebca6b) + c, 0xc2b2ae35);
+    const hash = Math.imul((mixed ^ (mixed >>> 15)) + (d ^ (d >>> 12)), 0x9e3779b1);
+    // The top bits are the well-mixed ones.
+    return hash >>> (Math.clz32(this.chains.length) + 1);
+  }
+}

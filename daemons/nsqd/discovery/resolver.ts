@@ -1,0 +1,44 @@
+import { lookup } from 'node:dns/promises';
+import { messageOf } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
+
+const RESOLVE_INTERVAL_MS = 2000;
+
+export type Resolve = (host: string) => Promise<string[]>;
+
+/** The system's resolver, because `dns.resolve4` ignores the search path that `x.ns.svc` needs. */
+export const resolveAll: Resolve = async (host) =>
+  (await lookup(host, { all: true })).map(({ address }) => address);
+
+/**
+ * Resolves `host` again and again, and gives a function that stops it. `onResult` gets the last
+ * good addresses after every try, so that a DNS outage disconnects nothing.
+ */
+export function watchName(
+  host: string,
+  resolve: Resolve,
+  logger: Logger,
+  onResult: (addresses: string[]) => void,
+): () => void {
+  let addresses: string[] = [];
+  let failing = false;
+  let stopped = false;
+  let timer: NodeJS.Timeout | undefined;
+  const poll = async (): Promise<void> => {
+    try {
+      addresses = await resolve(host);
+      failing = false;
+    } catch (error) {
+      if (!failing) logger.warn({ host, reason: messageOf(error) }, 'cannot resolve the lookupds');
+      failing = true;
+    }
+    if (stopped) return;
+    onResult(addresses);
+    timer = setTimeout(() => void poll(), RESOLVE_INTERVAL_MS);
+  };
+  void poll();
+  return () => {
+    stopped = true;
+    clearTimeout(timer);
+  };
+}

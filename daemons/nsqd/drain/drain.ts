@@ -1,0 +1,76 @@
+import type { DrainOrder, DrainPhase, DrainStatus } from '../../../protocol/drain.js';
+import type { Clock } from '../../common/clock.js';
+import type { Logger } from '../../common/logger.js';
+import type { Broker } from '../broker/broker.js';
+import { HandOver } from './hand-over.js';
+import { Peers, type SendParcel } from './peers.js';
+
+/** The node's way out of a cluster. It follows orders; the operator decides. */
+export class Drain {
+  /** Called when the node stops serving. */
+  onCordon: (() => void) | undefined;
+
+  private readonly peers: Peers;
+  private readonly handOver: HandOver;
+  private savedOrder: DrainOrder;
+
+  /** Resumes the order that is on disk. */
+  constructor(
+    private readonly broker: Broker,
+    send: SendParcel,
+    clock: Clock,
+    private readonly logger: Logger,
+  ) {
+    this.peers = new Peers(send, clock);
+    this.handOver = new HandOver(broker, this.peers, clock, logger);
+    this.savedOrder = broker.node.state.drain;
+    this.follow(this.savedOrder);
+  }
+
+  get phase(): DrainPhase {
+    return this.broker.node.state.drain.phase;
+  }
+
+  /** Acts before it saves: on a full disk, the hand-over is what makes room for the order. */
+  async order(order: DrainOrder): Promise<void> {
+    const { node } = this.broker;
+    if (JSON.stringify(order) !== JSON.stringify(node.state.drain)) {
+      this.logger.info(order, 'got a drain order');
+      const wasServing = this.phase === 'serving';
+      node.state.drain = order;
+      this.follow(order);
+      if (wasServing && order.phase !== 'serving') this.onCordon?.();
+    }
+    const { drain: current } = node.state;
+    if (current === this.savedOrder) return;
+    await node.save();
+    this.savedOrder = current;
+  }
+
+  status(): DrainStatus {
+    const { drain: order } = this.broker.node.state;
+    let remaining = 0;
+    for (const topic of this.broker.durableTopics) {
+      remaining += topic.depth + topic.incoming;
+      for (const channel of topic.durableChannels) remaining += channel.unfinished;
+    }
+    return {
+      ...order,
+      remaining,
+      handed_over: this.handOver.handedOver,
+      // An unsaved seal would not outlast a restart.
+      empty: order.phase === 'sealed' && order === this.savedOrder && remaining === 0,
+      blocked: this.handOver.blocked,
+    };
+  }
+
+  close(): Promise<void> {
+    return this.handOver.stop();
+  }
+
+  private follow({ phase, peers }: DrainOrder): void {
+    this.peers.addresses = peers;
+    if (phase === 'handing-over' || phase === 'sealed') this.handOver.start();
+    else void this.handOver.stop();
+  }
+}

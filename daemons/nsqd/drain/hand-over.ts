@@ -1,0 +1,131 @@
+import pLimit from 'p-limit';
+import type { Clock } from '../../common/clock.js';
+import { messageOf } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
+import type { Broker } from '../broker/broker.js';
+import type { Channel } from '../broker/channel.js';
+import { lendChannel, lendTopic } from '../broker/loans.js';
+import type { Topic } from '../broker/topic.js';
+import { encodeParcel, type ParcelLabel } from './parcel.js';
+import type { Peers } from './peers.js';
+
+/** How long a consumer may keep a message before it goes to a peer as well. */
+const IN_FLIGHT_GRACE_MS = 5000;
+const PAUSE_MS = { idle: 100, blocked: 1000 };
+const CONCURRENT_TOPICS = 4;
+
+/** Moves this node's messages to its peers, queue by queue, for as long as it is on. */
+export class HandOver {
+  handedOver = 0;
+  /** Why the last pass over the queues could not move something. */
+  blocked: string | undefined;
+
+  private on = false;
+  private loop: Promise<void> = Promise.resolve();
+  private wake: (() => void) | undefined;
+  /** What each peer has been told of each topic's channels. */
+  private declared = new WeakMap<Topic, Map<string, string>>();
+
+  constructor(
+    private readonly broker: Broker,
+    private readonly peers: Peers,
+    private readonly clock: Clock,
+    private readonly logger: Logger,
+  ) {}
+
+  start(): void {
+    if (this.on) return;
+    this.on = true;
+    this.declared = new WeakMap();
+    // Behind the last loop, so that a queue never has two loans.
+    this.loop = this.loop.then(() => this.run());
+  }
+
+  /** Resolves when no parcel is under way. */
+  stop(): Promise<void> {
+    this.on = false;
+    this.blocked = undefined;
+    this.wake?.();
+    return this.loop;
+  }
+
+  private async run(): Promise<void> {
+    const slot = pLimit(CONCURRENT_TOPICS);
+    while (this.isOn()) {
+      const before = this.handedOver;
+      const results = await Promise.allSettled(
+        this.broker.durableTopics.map((topic) => slot(() => this.moveSome(topic))),
+      );
+      if (!this.isOn()) return;
+      const failure = results.find((result) => result.status === 'rejected');
+      const blocked = failure && messageOf(failure.reason);
+      if (failure && this.blocked === undefined) {
+        this.logger.warn({ reason: blocked }, 'the hand-over is blocked');
+      }
+      this.blocked = blocked;
+      if (this.handedOver === before) await this.pause(failure ? PAUSE_MS.blocked : PAUSE_MS.idle);
+    }
+  }
+
+  private isOn(): boolean {
+    return this.on;
+  }
+
+  private pause(ms: number): Promise<void> {
+    return new Promise((resolve) => {
+      const cancel = this.clock.after(ms, resolve);
+      this.wake = () => {
+        cancel();
+        resolve();
+      };
+    });
+  }
+
+  /** One parcel from each of the topic's queues. */
+  private async moveSome(topic: Topic): Promise<void> {
+    const isLive = (): boolean => this.on && !topic.store.folder.gone;
+    if (isLive()) await this.declare(topic);
+    for (const channel of topic.durableChannels) {
+      if (isLive() && !channel.store.folder.gone && channel.unfinished > 0) {
+        await this.move(topic, channel);
+      }
+    }
+    if (isLive() && topic.depth > 0) await this.move(topic);
+  }
+
+  /** The publishers move to the peers, where a channel that is missing would miss their messages. */
+  private async declare(topic: Topic): Promise<void> {
+    const label = labelOf(topic);
+    const channels = label.channels.map(({ name }) => name).join(' ');
+    const told = this.declared.get(topic) ?? new Map<string, string>();
+    this.declared.set(topic, told);
+    const untold = this.peers.working().filter((address) => told.get(address) !== channels);
+    await Promise.allSettled(
+      untold.map(async (address) => {
+        await this.peers.sendTo(address, encodeParcel({ label, runs: [] }, 0));
+        told.set(address, channels);
+      }),
+    );
+  }
+
+  private async move(topic: Topic, channel?: Channel): Promise<void> {
+    const now = this.clock.now();
+    const loan = channel ? lendChannel(channel, now - IN_FLIGHT_GRACE_MS) : lendTopic(topic);
+    let accepted = false;
+    try {
+      const label = { ...labelOf(topic), channel: channel?.name };
+      if (loan.count > 0) await this.peers.sendToOne(encodeParcel({ label, runs: loan.runs }, now));
+      accepted = true;
+      this.handedOver += loan.count;
+    } finally {
+      loan.settle(accepted);
+    }
+  }
+}
+
+function labelOf(topic: Topic): ParcelLabel {
+  return {
+    topic: { name: topic.name, paused: topic.store.paused },
+    channels: topic.durableChannels.map(({ name, store }) => ({ name, paused: store.paused })),
+  };
+}

@@ -1,0 +1,68 @@
+import { createHash } from 'node:crypto';
+import { hostname } from 'node:os';
+import { crc32 } from 'node:zlib';
+import { MAX_TIMER_MS } from '../common/clock.js';
+import { broadcastAddressFlag, commonFlags } from '../common/flags/common-flags.js';
+import { flag, listFlag, type OptionsOf } from '../common/flags/table.js';
+import { address, duration, integer, text } from '../common/flags/values.js';
+import { lookupdTarget } from './discovery/target.js';
+
+const MAX_NODE_ID = 1023;
+const MIB = 1024 * 1024;
+
+const port = integer(0, 65535);
+const count = (least: number): ReturnType<typeof integer> => integer(least, 2 ** 31 - 1);
+const messageSize = integer(1, 128 * MIB);
+/** Up to 12 days: a read deadline of twice the heartbeat must still fit in a timer. */
+const timeout = duration(1, Math.floor(MAX_TIMER_MS / 2 / 86_400_000) * 86_400_000);
+
+const hostNodeId = {
+  shown: 'a hash of the host name',
+  derive: () => String(crc32(createHash('md5').update(hostname()).digest()) % (MAX_NODE_ID + 1)),
+};
+
+export const nsqdFlags = {
+  tcpAddress: flag(address, '0.0.0.0:4150', 'Where producers and consumers connect.'),
+  httpAddress: flag(address, '0.0.0.0:4151', 'Where the HTTP API, probes and metrics are served.'),
+  broadcastAddress: broadcastAddressFlag,
+  broadcastTcpPort: flag(port, '0', 'The TCP port to tell lookupd; 0 is the listening one.'),
+  broadcastHttpPort: flag(port, '0', 'The HTTP port to tell lookupd; 0 is the listening one.'),
+  nodeId: flag(integer(0, MAX_NODE_ID), hostNodeId, 'Starts each message id; unique in a cluster.'),
+  lookupdTcpAddress: listFlag(
+    lookupdTarget,
+    'A lookupd to register with. With dns+ in front, every address that the name resolves to.',
+  ),
+  httpClientRequestTimeout: flag(timeout, '5s', 'Limit on asking lookupd for channels.'),
+  adminTokenFile: flag(text, '', 'Holds the bearer token that turns on /drain and /handover.'),
+
+  dataPath: flag(text, '.', 'An existing directory for messages and state.'),
+  maxBytesPerFile: flag(count(1), '104857600', 'The size at which a log starts a new segment.'),
+  syncEvery: flag(
+    count(1),
+    '2500',
+    'Messages of a topic between background fsyncs. With 1, OK waits for the fsync.',
+  ),
+  syncTimeout: flag(timeout, '2s', 'How long after a change it is fsynced and checkpointed.'),
+  memQueueSize: flag(count(0), '10000', 'Messages that an ephemeral topic or channel holds.'),
+  maxQueues: flag(count(1), '100000', 'Limit on topics and channels together.'),
+
+  maxMsgSize: flag(messageSize, '1048576', 'Limit on a message, in bytes.'),
+  maxBodySize: flag(messageSize, '5242880', 'Limit on the body of a command, in bytes.'),
+  msgTimeout: flag(timeout, '60s', 'How long a consumer has to answer, unless it asks otherwise.'),
+  maxMsgTimeout: flag(timeout, '15m', 'Limit on how long one delivery can last, with TOUCH.'),
+  maxReqTimeout: flag(duration(), '1h', 'Limit on the delay of REQ and DPUB.'),
+  maxRdyCount: flag(count(1), '2500', 'Limit on the messages in flight to one consumer.'),
+  maxChannelConsumers: flag(count(0), '0', 'Limit on the consumers of a channel; 0 is none.'),
+  maxHeartbeatInterval: flag(
+    timeout,
+    '60s',
+    'Limit on the heartbeat interval a client may ask for.',
+  ),
+  maxOutputBufferSize: flag(count(64), '65536', 'Limit on output_buffer_size in IDENTIFY.'),
+  outputBufferTimeout: flag(timeout, '250ms', 'Reported in IDENTIFY. Output is never held back.'),
+  minOutputBufferTimeout: flag(timeout, '25ms', 'Least output_buffer_timeout in IDENTIFY.'),
+  maxOutputBufferTimeout: flag(timeout, '30s', 'Limit on output_buffer_timeout in IDENTIFY.'),
+  ...commonFlags,
+};
+
+export type NsqdOptions = OptionsOf<typeof nsqdFlags>;

@@ -1,0 +1,12 @@
+import { codeOf } from '../../common/errors.js';
+import { HttpError } from '../../common/http/request.js';
+import { TooManyQueuesError } from '../broker/context.js';
+import { SealedError } from '../services.js';
+
+/** The answer to a request that the broker could not carry out. `status` is that of a disk error. */
+export function storageRefusal(error: unknown, status: number): HttpError {
+  if (error instanceof HttpError) return error;
+  if (error instanceof SealedError) return new HttpError(503, 'EXITING');
+  if (error instanceof TooManyQueuesError) return new HttpError(507, 'TOO_MANY_QUEUES');
+  return new HttpError(status, codeOf(error) === 'ENOSPC' ? 'DISK_FULL' : 'DISK_ERROR', error);
+}

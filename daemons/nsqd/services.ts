@@ -1,0 +1,29 @@
+import type { Bodies } from '../../protocol/bodies.js';
+import type { Logger } from '../common/logger.js';
+import type { Broker } from './broker/broker.js';
+import type { Drain } from './drain/drain.js';
+import type { NsqdOptions } from './flags.js';
+
+/** What the TCP and HTTP front ends work with. */
+export interface Services {
+  options: NsqdOptions;
+  logger: Logger;
+  broker: Broker;
+  drain: Drain;
+}
+
+export class SealedError extends Error {
+  override readonly name = 'SealedError';
+  override readonly message = 'exiting';
+}
+
+/** The one way in for published messages. Resolves when the publisher may have its `OK`. */
+export function publish(
+  { broker, drain }: Services,
+  topic: string,
+  bodies: Bodies,
+  delayMs?: number,
+): Promise<void> {
+  if (drain.phase === 'sealed') throw new SealedError();
+  return broker.topic(topic).publish(bodies, delayMs);
+}

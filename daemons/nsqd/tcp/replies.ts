@@ -1,0 +1,75 @@
+import { OK_FRAME } from '../../../protocol/frames.js';
+
+export interface ReplySink {
+  write(bytes: Buffer): void;
+  /** A publish was not stored. No reply follows. */
+  storeFailed(verb: string, error: unknown): void;
+  /** Replies have gone out. */
+  advanced(): void;
+}
+
+/** Publishes that share an outcome, and the frames that wait behind their `OK`s. */
+interface Waiting {
+  stored: Promise<void>;
+  verb: string;
+  oks: number;
+  behind: Buffer[];
+  outcome?: 'stored' | { error: unknown };
+}
+
+/** Keeps a connection's replies in the order of its commands, while `OK`s wait for the disk. */
+export class Replies {
+  /** How many replies wait. */
+  pending = 0;
+  private queue: Waiting[] = [];
+
+  constructor(private readonly sink: ReplySink) {}
+
+  send(frame: Buffer): void {
+    const last = this.queue.at(-1);
+    if (!last) {
+      this.sink.write(frame);
+      return;
+    }
+    last.behind.push(frame);
+    this.pending++;
+  }
+
+  okWhen(stored: Promise<void>, verb: string): void {
+    this.pending++;
+    const last = this.queue.at(-1);
+    if (last?.stored === stored && last.behind.length === 0) {
+      last.oks++;
+      return;
+    }
+    const waiting: Waiting = { stored, verb, oks: 1, behind: [] };
+    this.queue.push(waiting);
+    stored.then(
+      () => {
+        this.settle(waiting, 'stored');
+      },
+      (error: unknown) => {
+        this.settle(waiting, { error });
+      },
+    );
+  }
+
+  private settle(settled: Waiting, outcome: Waiting['outcome']): void {
+    settled.outcome = outcome;
+    for (let first = this.queue[0]; first?.outcome; first = this.queue[0]) {
+      if (first.outcome !== 'stored') {
+        this.queue = [];
+        this.pending = 0;
+        this.sink.storeFailed(first.verb, first.outcome.error);
+        return;
+      }
+      this.queue.shift();
+      this.pending -= first.oks + first.behind.length;
+      this.sink.write(
+        first.oks === 1 ? OK_FRAME : Buffer.alloc(first.oks * OK_FRAME.length, OK_FRAME),
+      );
+      for (const frame of first.behind) this.sink.write(frame);
+    }
+    this.sink.advanced();
+  }
+}

@@ -1,0 +1,32 @@
+import { once } from 'node:events';
+import { createServer } from 'node:net';
+import type { Address } from '../../../protocol/address.js';
+import { listen } from '../../common/listen.js';
+import type { Services } from '../services.js';
+import { Session } from './session.js';
+
+export interface TcpServer {
+  address: Address;
+  sessions: ReadonlySet<Session>;
+  /** Answers what has been accepted, then closes every connection. */
+  close(): Promise<void>;
+}
+
+export async function serveTcp(services: Services): Promise<TcpServer> {
+  const sessions = new Set<Session>();
+  // Half-open, so that a client that has finished sending still gets its replies.
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+    const session = new Session(socket, services);
+    sessions.add(session);
+    socket.on('close', () => sessions.delete(session));
+  });
+  return {
+    address: await listen(server, services.options.tcpAddress, services.logger),
+    sessions,
+    async close() {
+      server.close();
+      for (const session of sessions) session.connection.close();
+      await once(server, 'close');
+    },
+  };
+}

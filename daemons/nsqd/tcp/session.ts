@@ -1,0 +1,221 @@
+import type { Socket } from 'node:net';
+import { formatAddress } from '../../../protocol/address.js';
+import {
+  commandBody,
+  MessageBody,
+  multiMessageBody,
+  type Bodies,
+} from '../../../protocol/bodies.js';
+import type { Body } from '../../../protocol/command-reader.js';
+import { ProtocolError } from '../../../protocol/errors.js';
+import { MESSAGE_ID_BYTES, OK_FRAME, responseFrame } from '../../../protocol/frames.js';
+import type { ClientStats } from '../../../protocol/stats.js';
+import { messageOf } from '../../common/errors.js';
+import { remoteAddressOf } from '../../common/listen.js';
+import type { Consumer } from '../broker/subscription.js';
+import { publish, type Services } from '../services.js';
+import { invalid, required, validName, wholeNumber, wrongState } from './arguments.js';
+import { Connection, publishFailure, type ConnectionHandler } from './connection.js';
+import { Consuming } from './consuming.js';
+import { defaultSettings, identify, type ClientSettings } from './identify.js';
+
+const FIN_WORD = Buffer.from('FIN ').readInt32BE();
+const FIN_LINE_BYTES = 4 + MESSAGE_ID_BYTES;
+/** `/stats` lists this many of the topics that one connection has published to. */
+const MAX_COUNTED_TOPICS = 100;
+const State = { init: 0, subscribed: 3, closing: 4 } as const;
+
+/** One client of protocol V2: what its commands mean. */
+export class Session implements ConnectionHandler, Consumer {
+  readonly connection: Connection;
+  readonly publishCounts = new Map<string, number>();
+
+  private readonly remoteAddress: string;
+  private readonly connectedAt = Math.floor(Date.now() / 1000);
+  private settings: ClientSettings;
+  private consuming: Consuming | undefined;
+
+  constructor(
+    socket: Socket,
+    private readonly services: Services,
+  ) {
+    const remote = remoteAddressOf(socket);
+    this.remoteAddress = formatAddress(remote);
+    this.settings = defaultSettings(remote.host, services.options);
+    this.connection = new Connection(socket, this, services.logger, this.remoteAddress);
+  }
+
+  get msgTimeoutMs(): number {
+    return this.settings.msgTimeoutMs;
+  }
+
+  get congested(): boolean {
+    return this.connection.congested;
+  }
+
+  greeted(): void {
+    this.connection.liveness.setInterval(this.settings.heartbeatMs);
+  }
+
+  command(bytes: Buffer, start: number, end: number): Body | undefined {
+    // FIN comes once for each message, so it is taken without making a string.
+    if (end - start === FIN_LINE_BYTES && bytes.readInt32BE(start) === FIN_WORD && this.consuming) {
+      this.consuming.finish(bytes, start + 4);
+      return undefined;
+    }
+    const [verb = '', ...args] = bytes.toString('utf8', start, end).split(' ');
+    switch (verb) {
+      case 'PUB':
+      case 'MPUB':
+      case 'DPUB':
+        return this.publishBody(verb, args);
+      case 'IDENTIFY':
+      case 'AUTH':
+        return this.handshakeBody(verb, args);
+      case 'SUB':
+        this.subscribe(args);
+        break;
+      case 'RDY':
+        this.subscribed(verb).ready(args[0]);
+        break;
+      case 'FIN':
+      case 'REQ':
+      case 'TOUCH':
+        this.subscribed(verb).answer(verb, args, bytes, start + verb.length + 1);
+        break;
+      case 'CLS':
+        this.subscribed(verb).leave();
+        break;
+      case 'NOP':
+        break;
+      default:
+        throw invalid(`invalid command ${verb}`);
+    }
+    return undefined;
+  }
+
+  /** Closes the connection between two commands, unless it consumes, so that it goes elsewhere. */
+  turnAway(): void {
+    if (!this.consuming && !this.connection.awaitsBody) this.connection.close();
+  }
+
+  deliver(frames: Buffer): void {
+    this.connection.deliver(frames);
+  }
+
+  drained(): void {
+    this.consuming?.offer();
+  }
+
+  evict(): void {
+    this.connection.close();
+  }
+
+  closing(): void {
+    this.consuming?.unsubscribe();
+  }
+
+  stats(): ClientStats {
+    const { consuming, settings } = this;
+    const subscription = consuming?.subscription;
+    const counts = [...this.publishCounts].map(([topic, count]) => ({ topic, count }));
+    return {
+      client_id: settings.clientId,
+      hostname: settings.hostname,
+      version: 'V2',
+      remote_address: this.remoteAddress,
+      state: consuming ? State[consuming.isLeaving ? 'closing' : 'subscribed'] : State.init,
+      ready_count: subscription?.ready ?? 0,
+      in_flight_count: subscription?.inFlight ?? 0,
+      message_count: subscription?.messageCount ?? 0,
+      finish_count: subscription?.finishCount ?? 0,
+      requeue_count: subscription?.requeueCount ?? 0,
+      connect_ts: this.connectedAt,
+      sample_rate: 0,
+      deflate: false,
+      snappy: false,
+      user_agent: settings.userAgent,
+      ...(counts.length > 0 && { pub_counts: counts }),
+      tls: false,
+      tls_cipher_suite: '',
+      tls_version: '',
+      tls_negotiated_protocol: '',
+      tls_negotiated_protocol_is_mutual: false,
+    };
+  }
+
+  private subscribed(verb: string): Consuming {
+    if (!this.consuming) throw wrongState(verb);
+    return this.consuming;
+  }
+
+  private handshakeBody(verb: string, args: readonly string[]): Body {
+    if (this.consuming) throw wrongState(verb);
+    if (verb === 'AUTH' && args.length > 0) throw invalid('AUTH invalid number of parameters');
+    const { options } = this.services;
+    return commandBody(verb, options.maxBodySize, (json) => {
+      if (verb === 'AUTH') throw new ProtocolError('E_AUTH_DISABLED', 'AUTH disabled');
+      const { settings, reply } = identify(json, this.settings, options);
+      this.settings = settings;
+      this.connection.liveness.setInterval(settings.heartbeatMs);
+      this.connection.replies.send(responseFrame(reply));
+    });
+  }
+
+  private publishBody(verb: string, args: readonly string[]): Body {
+    const { options } = this.services;
+    const delay = verb === 'DPUB' ? required(verb, args[1]) : '';
+    const topic = validName(verb, 'topic', required(verb, args[0]));
+    const delayMs = wholeNumber(verb, 'timeout', delay);
+    if (delayMs > options.maxReqTimeout) {
+      throw invalid(`DPUB timeout ${delayMs} out of range 0-${options.maxReqTimeout}`);
+    }
+    const accept = (bodies: Bodies): void => {
+      this.publish(verb, topic, bodies, delayMs);
+    };
+    return verb === 'MPUB'
+      ? multiMessageBody(options, accept)
+      : new MessageBody(verb, options.maxMsgSize, accept);
+  }
+
+  private publish(verb: string, topic: string, bodies: Bodies, delayMs: number): void {
+    try {
+      this.connection.replies.okWhen(publish(this.services, topic, bodies, delayMs), verb);
+    } catch (error) {
+      throw publishFailure(verb, error);
+    }
+    const counted = this.publishCounts.get(topic);
+    if (counted !== undefined || this.publishCounts.size < MAX_COUNTED_TOPICS) {
+      this.publishCounts.set(topic, (counted ?? 0) + bodies.count);
+    }
+    if (this.services.drain.phase !== 'serving') this.turnAway();
+  }
+
+  private subscribe(args: readonly string[]): void {
+    if (this.consuming) throw wrongState('SUB');
+    if (this.settings.heartbeatMs === 0) throw invalid('cannot SUB with heartbeats disabled');
+    const channelWord = required('SUB', args[1]);
+    const topicName = validName('SUB', 'topic', args[0] ?? '');
+    const channelName = validName('SUB', 'channel', channelWord);
+    this.connection.waitFor(this.join(topicName, channelName));
+  }
+
+  /** The `OK` promises that the channel exists, so it waits until the channel is on disk. */
+  private async join(topicName: string, channelName: string): Promise<void> {
+    const { broker, options } = this.services;
+    const { replies } = this.connection;
+    try {
+      const topic = broker.topic(topicName);
+      const channel = topic.channel(channelName);
+      const limit = options.maxChannelConsumers;
+      if (limit > 0 && channel.subscriptions.size >= limit) {
+        throw new Error(`consumers for ${topicName}:${channelName} exceeds limit of ${limit}`);
+      }
+      this.consuming = new Consuming(channel, channel.subscribe(this), replies, options);
+      if (!channel.inMemory) await topic.whenSaved([channel]);
+    } catch (error) {
+      throw new ProtocolError('E_SUB_FAILED', `SUB failed ${messageOf(error)}`);
+    }
+    replies.send(OK_FRAME);
+  }
+}
