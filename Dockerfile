@@ -24,7 +24,7 @@ COPY --from=production-dependencies /opt/nsqube/node_modules /opt/nsqube/node_mo
 COPY package.json LICENSE /opt/nsqube/
 COPY --from=build /opt/nsqube/dist /opt/nsqube/dist
 # Makes each `bin` of package.json executable, and puts it on the PATH.
-RUN cd /opt/nsqube && npm link --ignore-scripts --offline --no-audit --cache /tmp/npm && rm -r /tmp/npm
+RUN cd /opt/nsqube && npm link --ignore-scripts --offline --no-audit --cache /tmp/npm && rm -r /tmp/*
 # A number, so that the kubelet can verify runAsNonRoot.
 USER 65532:65532
 # nsqd's TCP and HTTP ports, then nsqlookupd's.

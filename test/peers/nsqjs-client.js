@@ -15,7 +15,7 @@ async function publish({ nsqd, topic, publications }) {
   const commands = {
     PUB: ({ bodies }) => send(topic, bodies[0]),
     MPUB: ({ bodies }) => send(topic, bodies),
-    DPUB: ({ bodies, delayMs }) => defer(topic, bodies[0], delayMs),
+    DPUB: ({ bodies, delayMs }) => defer(topic, bodies, delayMs),
   };
   for (const publication of publications) await commands[publication.command](publication);
   writer.close();
