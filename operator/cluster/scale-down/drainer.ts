@@ -1,7 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import { NsqdApi } from '../../../client/index.js';
 import { messageOf } from '../../../daemons/common/errors.js';
-import type { DrainOrder, DrainStatus } from '../../../protocol/drain.js';
 import type { Drain } from '../../api/index.js';
 import { DAEMON_TIMEOUT_MS, isRunning, type RunningMember } from '../members.js';
 import type { Fleet, Node } from './fleet.js';
@@ -30,7 +28,7 @@ export class Drainer {
         // Cordoning now would leave publishers with no node at all.
         return { status: await api.drainStatus(), obstacle: 'no node that stays is ready' };
       }
-      const status = await api.ensure({ phase: PHASE_OF_STEP[step], peers });
+      const status = await api.drain({ phase: PHASE_OF_STEP[step], peers });
       if (!needsTombstones(step)) return { status };
       return { status, obstacle: await tombstone(identity, this.fleet.lookupds) };
     } catch (error) {
@@ -78,12 +76,5 @@ class NodeApi extends NsqdApi {
     const identity = await this.json<NodeIdentity>('GET', '/info');
     if (identity.broadcast_address === broadcastAddress) return identity;
     throw new Error(`${this.address} is ${identity.broadcast_address}, not ${broadcastAddress}`);
-  }
-
-  /** An order costs the node a sync, so one that it already has is not sent again. */
-  async ensure(order: DrainOrder): Promise<DrainStatus> {
-    const status = await this.drainStatus();
-    const current = status.phase === order.phase && isDeepStrictEqual(status.peers, order.peers);
-    return current ? status : this.drain(order);
   }
 }

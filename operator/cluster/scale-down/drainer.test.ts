@@ -1,0 +1,126 @@
+import { writeFileSync } from 'node:fs';
+import path from 'node:path';
+import { afterAll, beforeAll, expect, test } from '@jest/globals';
+import { ADMIN_TOKEN, Sandbox, type Lookupd, type Nsqd } from '../../../test/support/daemons.js';
+import { eventually } from '../../../test/support/eventually.js';
+import type { Drain } from '../../api/index.js';
+import { Drainer } from './drainer.js';
+import type { Fleet } from './fleet.js';
+import { advance } from './machine.js';
+
+const sandbox = new Sandbox();
+let lookupds: Lookupd[];
+let staying: Nsqd;
+let leaving: Nsqd;
+
+beforeAll(async () => {
+  const tokenFile = path.join(sandbox.directory(), 'token');
+  writeFileSync(tokenFile, ADMIN_TOKEN);
+  lookupds = await Promise.all([sandbox.lookupd(), sandbox.lookupd()]);
+  const flags = lookupds.map(({ tcpAddress }) => `--lookupd-tcp-address=${tcpAddress}`);
+  const start = (id: number) =>
+    sandbox.nsqd(`--node-id=${id}`, `--admin-token-file=${tokenFile}`, ...flags);
+  [staying, leaving] = await Promise.all([start(0), start(1)]);
+  await eventually(async () => expect(await isReady(staying)).toBe(true));
+});
+afterAll(() => sandbox.cleanUp());
+
+const isReady = async (daemon: Nsqd) => (await daemon.fetch('/readyz')).ok;
+
+async function observe(desired = 1): Promise<Fleet> {
+  const nodes = [staying, leaving].map(async (daemon, ordinal) => {
+    const node = {
+      name: `node-${ordinal}`,
+      address: daemon.httpAddress,
+      broadcastAddress: '127.0.0.1',
+    };
+    return [ordinal, { ...node, ready: await isReady(daemon) }] as const;
+  });
+  return {
+    desired,
+    replicas: 2,
+    nodes: new Map(await Promise.all(nodes)),
+    volumes: new Map([[1, { uid: 'volume-1', bound: true }]]),
+    lookupds: lookupds.map(({ httpAddress }) => ({
+      name: 'lookupd',
+      address: httpAddress,
+      ready: true,
+    })),
+  };
+}
+
+async function step(drain: Drain, tamper?: (fleet: Fleet) => unknown, token = ADMIN_TOKEN) {
+  const fleet = await observe();
+  tamper?.(fleet);
+  return advance(drain, await new Drainer(fleet, token).carryOut(drain), fleet);
+}
+
+test('does not cordon a node while none that stays is ready', async () => {
+  const drain = await step({ ordinal: 1, step: 'Cordoning' }, ({ nodes }) => nodes.delete(0));
+  expect(drain).toMatchObject({ step: 'Cordoning', blocked: 'no node that stays is ready' });
+  expect((await leaving.api.drainStatus()).phase).toBe('serving');
+});
+
+test('takes neither a refusal nor the answer of another node for "empty"', async () => {
+  const sealing: Drain = { ordinal: 1, step: 'Sealing' };
+  expect(await step(sealing, undefined, 'wrong-token')).toMatchObject({
+    step: 'Sealing',
+    blocked: expect.stringMatching(/answered 40[13]/),
+  });
+  const expectAnother = ({ nodes }: Fleet) =>
+    Object.assign(nodes.get(1) ?? {}, { broadcastAddress: 'other' });
+  expect(await step(sealing, expectAnother)).toMatchObject({
+    step: 'Sealing',
+    blocked: expect.stringContaining('is 127.0.0.1, not other'),
+  });
+});
+
+test('moves every message, and hides the node on every lookupd, before it may be removed', async () => {
+  await leaving.api.createTopic('orders');
+  for (const channel of ['audit', 'billing']) await leaving.api.createChannel('orders', channel);
+  for (let n = 0; n < 20; n++)
+    await leaving.api.publish('orders', `m${n}`, n < 5 ? 60_000 : undefined);
+
+  let drain: Drain = { ordinal: 1, step: 'Cordoning' };
+  await eventually(async () => {
+    drain = await step(drain);
+    expect(drain).toEqual({
+      ordinal: 1,
+      step: 'Removing',
+      remaining: 0,
+      emptyVolumeUID: 'volume-1',
+    });
+  });
+
+  const moved = { depth: 15, deferred_count: 5 };
+  expect((await staying.api.stats()).topics).toMatchObject([{ channels: [moved, moved] }]);
+  for (const { api } of lookupds) {
+    await eventually(async () => {
+      const { producers } = await api.lookup('orders');
+      expect(producers.map(({ http_port }) => `127.0.0.1:${http_port}`)).toEqual([
+        staying.httpAddress,
+      ]);
+    });
+  }
+});
+
+test('a lookupd that cannot confirm the tombstone holds the drain, unless it is out of service', async () => {
+  const stranger = await sandbox.lookupd();
+  const stepWithStranger = (ready: boolean) =>
+    step({ ordinal: 1, step: 'Tombstoning' }, (fleet) =>
+      fleet.lookupds.push({ name: 'new', address: stranger.httpAddress, ready }),
+    );
+  expect((await stepWithStranger(false)).blocked).toBe('the node has not registered with new');
+  await stranger.stop();
+  expect((await stepWithStranger(true)).blocked).toMatch(/^new: .*failed/);
+  expect((await stepWithStranger(false)).step).toBe('Sealing');
+});
+
+test('a node that comes back sealed on its volume is returned to service', async () => {
+  await leaving.api.drain({ phase: 'sealed', peers: [staying.httpAddress] });
+  await leaving.restart('SIGKILL');
+  const restore = async () => new Drainer(await observe(2), ADMIN_TOKEN).restoreStayingNodes();
+  expect(await restore()).toEqual([{ name: 'node-1' }]);
+  await eventually(async () => expect(await isReady(leaving)).toBe(true));
+  expect(await restore()).toEqual([]);
+});
