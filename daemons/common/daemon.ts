@@ -1,3 +1,4 @@
+import { once } from 'node:events';
 import { messageOf } from './errors.js';
 import type { commonFlags } from './flags/common-flags.js';
 import { parseFlags, usage, UsageError, type FlagTable, type OptionsOf } from './flags/table.js';
@@ -47,11 +48,16 @@ export async function runDaemon<Table extends DaemonFlags>(
   }
 
   const logger = createLogger(name, logLevel);
-  const signalled = stopSignal();
+  // `nsqube dev` starts daemons with a channel. They tell it where they listen, and end with it.
+  const signalled = Promise.race([
+    stopSignal(),
+    once(process, 'disconnect').then(() => 'orphaned'),
+  ]);
   try {
     const daemon = await definition.start(options, logger);
     logger.info(daemon.addresses, 'listening');
-    logger.info({ signal: await signalled }, 'stopping');
+    if (process.connected) process.send?.(daemon.addresses);
+    logger.info({ cause: await signalled }, 'stopping');
     setTimeout(() => {
       logger.fatal(`gave up on a clean stop after ${STOP_LIMIT_MS} ms`);
       process.exit(1);

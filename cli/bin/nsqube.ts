@@ -1,0 +1,15 @@
+#!/usr/bin/env node
+import { Command } from 'commander';
+import { NSQUBE_VERSION } from '../../daemons/common/version.js';
+import { devCommand } from '../dev/command.js';
+import { operatorCommand } from '../operator-command.js';
+import { daemonPath } from '../daemon-path.js';
+
+await new Command('nsqube')
+  .description('NSQ for Kubernetes')
+  .version(NSQUBE_VERSION)
+  .addCommand(devCommand())
+  .addCommand(operatorCommand())
+  .command('nsqd', 'run a message daemon', { executableFile: daemonPath('nsqd') })
+  .command('nsqlookupd', 'run a discovery daemon', { executableFile: daemonPath('nsqlookupd') })
+  .parseAsync();

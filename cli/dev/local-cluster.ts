@@ -1,0 +1,151 @@
+import { randomBytes } from 'node:crypto';
+import { mkdirSync, readdirSync, rmSync, writeFileSync, existsSync } from 'node:fs';
+import path from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LookupdApi, NsqdApi } from '../../client/index.js';
+import { AdminToken } from '../../daemons/common/admin-token.js';
+import { allDone } from '../../daemons/common/concurrency.js';
+import { topicNameOf, type NsqClusterSpec } from '../../operator/api/index.js';
+import { lookupdFlags, nsqdFlags } from '../../operator/cluster/daemon-flags.js';
+import { DaemonProcess, type Listeners, type Output } from './daemon-process.js';
+import type { Manifests } from './manifests.js';
+
+const LOOPBACK = '127.0.0.1';
+/** From nsqd's TCP port to lookupd's, as in NSQ: 4150 and 4160. */
+const LOOKUPD_PORT_OFFSET = 10;
+const DRAIN_POLL_MS = 100;
+/** A hand-over that moves nothing for this long is given up, and its data kept. */
+const DRAIN_STALL_MS = 30_000;
+
+/** An NsqCluster and its topics as processes on loopback. */
+export class LocalCluster {
+  readonly lookupds: DaemonProcess[] = [];
+  readonly nodes: DaemonProcess[] = [];
+  readonly directory: string;
+
+  private readonly started: DaemonProcess[] = [];
+  private readonly spec: NsqClusterSpec;
+  private readonly tokenFile: string;
+  private stopped = false;
+
+  /** The first daemon of each tier gets its port from `basePort`; 0, and the rest, get free ones. */
+  constructor(
+    private readonly manifests: Manifests,
+    dataDir: string,
+    private readonly basePort: number,
+    private readonly output: Output,
+  ) {
+    this.spec = manifests.cluster.spec;
+    this.directory = path.resolve(dataDir, manifests.cluster.metadata.name);
+    this.tokenFile = path.join(this.directory, 'admin-token');
+  }
+
+  async start(): Promise<void> {
+    const { lookupd, nsqd } = this.spec;
+    mkdirSync(this.directory, { recursive: true });
+    if (!existsSync(this.tokenFile)) {
+      writeFileSync(this.tokenFile, randomBytes(32).toString('hex'), { mode: 0o600 });
+    }
+    this.lookupds.push(...Array.from({ length: lookupd.replicas }, (_, id) => this.lookupd(id)));
+    await this.run(this.lookupds);
+    await this.createTopics(
+      this.lookupds.map(({ listeners }) => new LookupdApi(listeners.httpAddress)),
+    );
+
+    this.nodes.push(...Array.from({ length: nsqd.replicas }, (_, id) => this.node(id)));
+    await this.run(this.nodes);
+    const apis = this.nodes.map((node) => this.apiOf(node));
+    // A node may have been leaving when it last ran.
+    await allDone(apis.map((api) => api.drain({ phase: 'serving', peers: [] })));
+    await this.createTopics(apis);
+    for (const id of nsqd.replicas > 0 ? this.surplusNodeIds() : []) await this.retire(id);
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true;
+    await Promise.all(this.started.map((daemon) => daemon.stop()));
+  }
+
+  private async run(daemons: readonly DaemonProcess[]): Promise<void> {
+    if (this.stopped) throw new Error('stopped while starting');
+    this.started.push(...daemons);
+    await allDone(daemons.map((daemon) => daemon.start()));
+  }
+
+  private lookupd(id: number): DaemonProcess {
+    const flags = (listeners: Listeners): string[] =>
+      lookupdFlags(this.spec, { ...listeners, broadcastAddress: LOOPBACK });
+    const listeners = this.listeners(id, LOOKUPD_PORT_OFFSET);
+    return new DaemonProcess(`lookupd-${id}`, 'nsqlookupd', listeners, flags, this.output);
+  }
+
+  private node(id: number): DaemonProcess {
+    mkdirSync(this.dataPath(id), { recursive: true });
+    const flags = (listeners: Listeners): string[] =>
+      nsqdFlags(this.spec, {
+        ...listeners,
+        broadcastAddress: LOOPBACK,
+        nodeId: String(id),
+        dataPath: this.dataPath(id),
+        adminTokenFile: this.tokenFile,
+        lookupdAddresses: this.lookupds.map((lookupd) => lookupd.listeners.tcpAddress),
+      });
+    return new DaemonProcess(`nsqd-${id}`, 'nsqd', this.listeners(id, 0), flags, this.output);
+  }
+
+  private listeners(id: number, offset: number): Listeners {
+    const port = (step: number): number =>
+      id === 0 && this.basePort > 0 ? this.basePort + offset + step : 0;
+    return { tcpAddress: `${LOOPBACK}:${port(0)}`, httpAddress: `${LOOPBACK}:${port(1)}` };
+  }
+
+  private dataPath(id: number): string {
+    return path.join(this.directory, `nsqd-${id}`);
+  }
+
+  private apiOf({ listeners }: DaemonProcess): NsqdApi {
+    return new NsqdApi(listeners.httpAddress, {
+      adminToken: new AdminToken(this.tokenFile).read(),
+    });
+  }
+
+  private createTopics(apis: readonly (LookupdApi | NsqdApi)[]): Promise<void> {
+    const createAll = async (api: LookupdApi | NsqdApi): Promise<void> => {
+      for (const topic of this.manifests.topics) {
+        await api.createTopic(topicNameOf(topic));
+        for (const { name } of topic.spec.channels)
+          await api.createChannel(topicNameOf(topic), name);
+      }
+    };
+    return allDone(apis.map(createAll));
+  }
+
+  /** Nodes that have data here, but that the manifest no longer asks for. */
+  private surplusNodeIds(): number[] {
+    return readdirSync(this.directory)
+      .map((entry) => Number(/^nsqd-(\d+)$/.exec(entry)?.[1]))
+      .filter((id) => id >= this.spec.nsqd.replicas);
+  }
+
+  /** A scale-down: the node's data is deleted only once it reports itself empty. */
+  private async retire(id: number): Promise<void> {
+    const node = this.node(id);
+    await this.run([node]);
+    const api = this.apiOf(node);
+    const peers = this.nodes.map(({ listeners }) => listeners.httpAddress);
+    let status = await api.drain({ phase: 'sealed', peers });
+    for (let movedAt = performance.now(); !status.empty;) {
+      if (performance.now() - movedAt > DRAIN_STALL_MS) {
+        const reason = status.blocked ?? 'it makes no progress';
+        throw new Error(`${node.label} cannot hand over ${status.remaining} messages: ${reason}`);
+      }
+      await sleep(DRAIN_POLL_MS);
+      const before = status.remaining;
+      status = await api.drainStatus();
+      if (status.remaining < before) movedAt = performance.now();
+    }
+    await node.stop();
+    rmSync(this.dataPath(id), { recursive: true });
+    this.output.print(`${node.label} handed over ${status.handed_over} messages and was removed.`);
+  }
+}
