@@ -418,6 +418,7 @@ spec:
                     required:
                       - ordinal
                       - step
+                      - since
                     properties:
                       ordinal:
                         description: The number at the end of the leaving pod's name.
@@ -432,6 +433,10 @@ spec:
                           - Tombstoning
                           - Sealing
                           - Removing
+                      since:
+                        description: When the step began.
+                        type: string
+                        format: date-time
                       remaining:
                         description: Messages that the node last said it holds, counted once per channel.
                         type: integer

@@ -22,6 +22,7 @@ export type DrainStep = (typeof DRAIN_STEPS)[number];
 const drainSchema = z.object({
   ordinal: countSchema.describe("The number at the end of the leaving pod's name."),
   step: z.enum(DRAIN_STEPS).describe('The step in progress.'),
+  since: z.string().meta({ format: 'date-time', description: 'When the step began.' }),
   remaining: countSchema
     .optional()
     .describe('Messages that the node last said it holds, counted once per channel.'),

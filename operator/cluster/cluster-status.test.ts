@@ -43,11 +43,11 @@ test.each<[Partial<Observed>, string]>([
     'False/True RollingUpdate: 1 of 2 nsqd and 1 of 1 lookupd pods are updated',
   ],
   [
-    { drains: [{ ordinal: 2, step: 'HandingOver', remaining: 40 }] },
+    { drains: [{ ordinal: 2, since: '', step: 'HandingOver', remaining: 40 }] },
     'False/True ScalingDown: demo-nsqd-2: HandingOver, 40 messages left',
   ],
   [
-    { drains: [{ ordinal: 2, step: 'Sealing', blocked: 'no answer' }] },
+    { drains: [{ ordinal: 2, since: '', step: 'Sealing', blocked: 'no answer' }] },
     'False/True DrainBlocked: demo-nsqd-2: Sealing (no answer)',
   ],
 ])('case %#', (observed, expected) => {

@@ -59,6 +59,7 @@ export function fleetOf(
   clusterDomain: string,
 ): Fleet {
   return {
+    observedAt: new Date(),
     desired: spec.nsqd.replicas,
     replicas: statefulSet?.spec.replicas ?? 0,
     nodes: mapValues(nsqdPods, (pod) => ({

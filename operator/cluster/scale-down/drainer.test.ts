@@ -3,7 +3,7 @@ import path from 'node:path';
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
 import { ADMIN_TOKEN, Sandbox, type Lookupd, type Nsqd } from '../../../test/support/daemons.js';
 import { eventually } from '../../../test/support/eventually.js';
-import type { Drain } from '../../api/index.js';
+import type { Drain, DrainStep } from '../../api/index.js';
 import { Drainer } from './drainer.js';
 import type { Fleet } from './fleet.js';
 import { advance } from './machine.js';
@@ -25,6 +25,11 @@ beforeAll(async () => {
 });
 afterAll(() => sandbox.cleanUp());
 
+const drainAt = (step: DrainStep): Drain => ({
+  ordinal: 1,
+  step,
+  since: new Date(0).toISOString(),
+});
 const isReady = async (daemon: Nsqd) => (await daemon.fetch('/readyz')).ok;
 
 async function observe(desired = 1): Promise<Fleet> {
@@ -37,6 +42,7 @@ async function observe(desired = 1): Promise<Fleet> {
     return [ordinal, { ...node, ready: await isReady(daemon) }] as const;
   });
   return {
+    observedAt: new Date(),
     desired,
     replicas: 2,
     nodes: new Map(await Promise.all(nodes)),
@@ -56,13 +62,13 @@ async function step(drain: Drain, tamper?: (fleet: Fleet) => unknown, token = AD
 }
 
 test('does not cordon a node while none that stays is ready', async () => {
-  const drain = await step({ ordinal: 1, step: 'Cordoning' }, ({ nodes }) => nodes.delete(0));
+  const drain = await step(drainAt('Cordoning'), ({ nodes }) => nodes.delete(0));
   expect(drain).toMatchObject({ step: 'Cordoning', blocked: 'no node that stays is ready' });
   expect((await leaving.api.drainStatus()).phase).toBe('serving');
 });
 
 test('takes neither a refusal nor the answer of another node for "empty"', async () => {
-  const sealing: Drain = { ordinal: 1, step: 'Sealing' };
+  const sealing: Drain = drainAt('Sealing');
   expect(await step(sealing, undefined, 'wrong-token')).toMatchObject({
     step: 'Sealing',
     blocked: expect.stringMatching(/answered 40[13]/),
@@ -81,10 +87,11 @@ test('moves every message, and hides the node on every lookupd, before it may be
   for (let n = 0; n < 20; n++)
     await leaving.api.publish('orders', `m${n}`, n < 5 ? 60_000 : undefined);
 
-  let drain: Drain = { ordinal: 1, step: 'Cordoning' };
+  let drain: Drain = drainAt('Cordoning');
   await eventually(async () => {
     drain = await step(drain);
     expect(drain).toEqual({
+      since: expect.any(String),
       ordinal: 1,
       step: 'Removing',
       remaining: 0,
@@ -107,7 +114,7 @@ test('moves every message, and hides the node on every lookupd, before it may be
 test('a lookupd that cannot confirm the tombstone holds the drain, unless it is out of service', async () => {
   const stranger = await sandbox.lookupd();
   const stepWithStranger = (ready: boolean) =>
-    step({ ordinal: 1, step: 'Tombstoning' }, (fleet) =>
+    step(drainAt('Tombstoning'), (fleet) =>
       fleet.lookupds.push({ name: 'new', address: stranger.httpAddress, ready }),
     );
   expect((await stepWithStranger(false)).blocked).toBe('the node has not registered with new');

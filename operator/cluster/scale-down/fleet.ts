@@ -13,6 +13,7 @@ export interface Volume {
 
 /** All that a scale-down knows of a cluster. Nodes and volumes are by ordinal. */
 export interface Fleet {
+  observedAt: Date;
   /** The spec's replicas. Nodes from this ordinal up are leaving. */
   desired: number;
   /** The StatefulSet's replicas. */

@@ -26,6 +26,9 @@ export const PHASE_OF_STEP: Record<DrainStep, DrainPhase> = {
   Removing: 'sealed',
 };
 
+/** A consumer that was given the node's address just before the tombstone may still connect. */
+const TOMBSTONE_GRACE_MS = 2000;
+
 export function needsTombstones(step: DrainStep): boolean {
   return DRAIN_STEPS.indexOf(step) >= DRAIN_STEPS.indexOf('Tombstoning');
 }
@@ -34,14 +37,16 @@ export function needsTombstones(step: DrainStep): boolean {
  * Starts a drain for each node that must leave, and cancels those of nodes that may stay. A volume
  * counts as a node: one left by a scale to 0, or by an earlier cluster, may hold messages.
  */
-export function reviseDrains(drains: Drain[], { desired, replicas, volumes }: Fleet): Drain[] {
+export function reviseDrains(drains: Drain[], fleet: Fleet): Drain[] {
+  const { desired, replicas, volumes } = fleet;
+  const since = fleet.observedAt.toISOString();
   // With no node to take the messages, they stay where they are.
   if (desired === 0) return [];
   const revised = new Map(drains.map((drain) => [drain.ordinal, drain]));
   const inUse = [...volumes.keys()].filter((ordinal) => revised.get(ordinal)?.step !== 'Removing');
   const end = Math.max(replicas, ...inUse.map((ordinal) => ordinal + 1));
   for (let ordinal = desired; ordinal < end; ordinal++) {
-    if (!revised.has(ordinal)) revised.set(ordinal, { ordinal, step: 'Cordoning' });
+    if (!revised.has(ordinal)) revised.set(ordinal, { ordinal, step: 'Cordoning', since });
   }
   return [...revised.values()]
     .filter(({ ordinal }) => ordinal >= desired)
@@ -54,27 +59,34 @@ export function advance(drain: Drain, { status, obstacle }: Report, fleet: Fleet
   const node = fleet.nodes.get(ordinal);
   const volume = fleet.volumes.get(ordinal);
   if (isReleased(drain, fleet.replicas)) return drain;
+  const at = (step: DrainStep, details?: Partial<Drain>): Drain => {
+    const since = step === drain.step ? drain.since : fleet.observedAt.toISOString();
+    return { ordinal, step, since, ...details };
+  };
   // A pod that never got storage would never answer, and has nothing to hand over.
-  if (node?.address === undefined && !volume?.bound) return { ordinal, step: 'Removing' };
+  if (node?.address === undefined && !volume?.bound) return at('Removing');
 
   // Until the StatefulSet lets go of a node, it must prove itself empty again on every pass.
   const step = drain.step === 'Removing' ? 'Sealing' : drain.step;
   const remaining = status?.remaining ?? drain.remaining;
-  const unfinished: Drain = { ordinal, step, remaining, blocked: obstacle ?? status?.blocked };
+  const unfinished = at(step, { remaining, blocked: obstacle ?? status?.blocked });
   if (obstacle !== undefined || status?.phase !== PHASE_OF_STEP[step]) return unfinished;
 
   switch (step) {
     case 'Cordoning':
       // Publishers go on arriving until the pod has left the Service.
-      return node?.ready ? unfinished : { ordinal, step: 'HandingOver', remaining };
+      return node?.ready ? unfinished : at('HandingOver', { remaining });
     case 'HandingOver':
-      return remaining === 0 ? { ordinal, step: 'Tombstoning', remaining } : unfinished;
+      return remaining === 0 ? at('Tombstoning', { remaining }) : unfinished;
     case 'Tombstoning':
-      return { ordinal, step: 'Sealing', remaining };
-    case 'Sealing':
-      return status.empty
-        ? { ordinal, step: 'Removing', remaining, emptyVolumeUID: volume?.uid }
+      return at('Sealing', { remaining });
+    case 'Sealing': {
+      const ageMs = fleet.observedAt.getTime() - Date.parse(drain.since);
+      const inGrace = drain.step === 'Sealing' && ageMs < TOMBSTONE_GRACE_MS;
+      return status.empty && !inGrace
+        ? at('Removing', { remaining, emptyVolumeUID: volume?.uid })
         : unfinished;
+    }
   }
 }
 

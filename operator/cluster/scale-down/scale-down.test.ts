@@ -21,6 +21,7 @@ class Model implements Effects<void> {
   replicas = 0;
   drains: Drain[] = [];
   published = 0;
+  now = 0;
   /** The operator dies after this many more effects. */
   lifetime = Infinity;
   readonly pods = new Set<number>();
@@ -36,8 +37,9 @@ class Model implements Effects<void> {
     return [...this.disks.values()].reduce((sum, { messages }) => sum + messages, 0);
   }
 
-  /** What Kubernetes does: it starts and stops pods until they match the replicas. */
+  /** A second passes, in which Kubernetes starts and stops pods until they match the replicas. */
   tick() {
+    this.now += 1000;
     this.pods.clear();
     for (let ordinal = 0; ordinal < this.replicas; ordinal++) {
       this.pods.add(ordinal);
@@ -145,6 +147,7 @@ class Model implements Effects<void> {
     });
     const { desired, replicas } = this;
     return {
+      observedAt: new Date(this.now),
       desired,
       replicas,
       nodes: new Map(nodes),
@@ -168,6 +171,14 @@ test('a node leaves step by step, and each step is announced', async () => {
   expect(model.reasons.join(' ')).toBe(
     'DrainStarted Cordoned HandedOver Tombstoned Sealed NodeRemoved',
   );
+});
+
+test('however quickly passes follow each other, a tombstone stands 2 s before the pod goes', async () => {
+  const model = await threeFullNodes();
+  model.desired = 2;
+  for (let pass = 0; pass < 20; pass++) await model.pass();
+  expect(await model.settle(2)).toMatchObject({ replicas: 3, drains: [{ step: 'Sealing' }] });
+  expect(await model.settle(1)).toMatchObject({ replicas: 2 });
 });
 
 test('a node that does not answer is held, and says so once', async () => {
