@@ -1,0 +1,85 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { existsSync, writeFileSync } from 'node:fs';
+import { createServer } from 'node:net';
+import { afterEach, expect, test } from '@jest/globals';
+import { LookupdApi, NsqdApi } from '../../client/index.js';
+import { binPath, Sandbox } from '../support/daemons.js';
+import { eventually } from '../support/eventually.js';
+import { channelStats } from '../support/queues.js';
+
+const sandbox = new Sandbox();
+afterEach(() => sandbox.cleanUp());
+
+function dev(directory: string, ...flags: string[]) {
+  const child = spawn(process.execPath, [binPath('nsqube'), 'dev', '--base-port=0', ...flags], {
+    cwd: directory,
+  });
+  sandbox.defer(() => child.kill('SIGKILL'));
+  let output = '';
+  for (const stream of [child.stdout, child.stderr])
+    stream.on('data', (chunk) => (output += chunk));
+  const exited = once(child, 'close').then(([code]) => ({ code, output }));
+  const daemons = async () => {
+    await eventually(() => expect(output).toContain('Ctrl-C'), { timeoutMs: 25_000 });
+    const rows = [...output.matchAll(/^ {2}(\S+) +tcp \S+ +http (\S+) +pid (\d+)$/gm)];
+    return Object.fromEntries(
+      rows.map(([, label, http, pid]) => [label, { http: http!, pid: Number(pid) }]),
+    );
+  };
+  return { child, exited, daemons };
+}
+
+const isRunning = (http: string) =>
+  new NsqdApi(http).ping().then(
+    () => true,
+    () => false,
+  );
+
+test('the example runs, stops on Ctrl-C, and has its data next time, even on fewer nodes', async () => {
+  const directory = sandbox.directory();
+  const first = dev(directory);
+  const daemons = await first.daemons();
+  expect(Object.keys(daemons)).toEqual(['nsqd-0', 'nsqd-1', 'nsqd-2', 'lookupd-0', 'lookupd-1']);
+  await eventually(async () => {
+    const { channels, producers } = await new LookupdApi(daemons['lookupd-1']!.http).lookup(
+      'orders',
+    );
+    expect([channels.sort(), producers.length]).toEqual([['audit', 'billing'], 3]);
+  });
+  for (const node of ['nsqd-0', 'nsqd-2'])
+    await new NsqdApi(daemons[node]!.http).publish('orders', node);
+  first.child.kill('SIGINT');
+  expect((await first.exited).code).toBe(0);
+  for (const { http } of Object.values(daemons)) expect(await isRunning(http)).toBe(false);
+
+  const spec = '{nsqd: {replicas: 1}, lookupd: {replicas: 1}}';
+  writeFileSync(
+    `${directory}/one.yaml`,
+    `{apiVersion: nsqube.dev/v1, kind: NsqCluster, metadata: {name: demo}, spec: ${spec}}`,
+  );
+  const second = dev(directory, '-f', 'one.yaml');
+  const { http, pid } = (await second.daemons())['nsqd-0']!;
+  expect(existsSync(`${directory}/.nsqube/demo/nsqd-2`)).toBe(false);
+  process.kill(pid, 'SIGKILL');
+  await eventually(async () => expect(await isRunning(http)).toBe(false));
+  await eventually(async () =>
+    expect(await channelStats({ api: new NsqdApi(http) }, 'orders', 'audit')).toMatchObject({
+      depth: 2,
+    }),
+  );
+
+  second.child.kill('SIGKILL');
+  await eventually(async () => expect(await isRunning(http)).toBe(false));
+}, 60_000);
+
+test('a port in use is named, with what to do', async () => {
+  const server = createServer().listen(0, '127.0.0.1');
+  sandbox.defer(() => server.close());
+  await once(server, 'listening');
+  const { port } = server.address();
+  const { code, output } = await dev(sandbox.directory(), `--base-port=${port - 11}`).exited;
+  expect(code).toBe(1);
+  expect(output).toContain(`lookupd-0: cannot listen on 127.0.0.1:${port}: the port is in use`);
+  expect(output).toContain('--base-port');
+});

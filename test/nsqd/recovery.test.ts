@@ -1,0 +1,161 @@
+import { readdirSync } from 'node:fs';
+import { afterEach, expect, test } from '@jest/globals';
+import { Sandbox, type Nsqd } from '../support/daemons.js';
+import { eventually } from '../support/eventually.js';
+import {
+  bodiesOf,
+  channelStats,
+  connect,
+  createQueues,
+  numbered,
+  topicStats,
+} from '../support/queues.js';
+import { withSize } from '../support/wire.js';
+
+const sandbox = new Sandbox();
+afterEach(() => sandbox.cleanUp());
+
+const consumer = async (nsqd: Nsqd, topic: string, channel: string, ready: number) =>
+  (await connect(sandbox, nsqd)).subscribe(topic, channel, ready);
+const segments = (nsqd: Nsqd) =>
+  readdirSync(nsqd.dataPath, { recursive: true }).filter((name) => String(name).endsWith('.seg'));
+
+test('a kill before any checkpoint keeps queued, in-flight and deferred messages', async () => {
+  const nsqd = await sandbox.nsqd('--sync-timeout=1h');
+  await createQueues(nsqd, 't', 'a', 'b');
+  const publisher = await connect(sandbox, nsqd);
+  await publisher.publish('t', 'requeued', 'in flight', 'queued');
+  await publisher.publish('no-channel', 'held');
+  const reader = await consumer(nsqd, 't', 'a', 2);
+  const [requeued, inFlight] = await reader.take(2, { finish: false });
+  const sentAt = performance.now();
+  reader.send(`RDY 0\nREQ ${requeued!.id} 2500\n`);
+  await reader.roundTrip();
+  await publisher.expectOk('DPUB t 2500\n', withSize('deferred'));
+
+  await nsqd.restart('SIGKILL');
+  expect(await topicStats(nsqd, 'no-channel')).toMatchObject({ depth: 1 });
+  const after = await consumer(nsqd, 't', 'a', 9);
+  const messages = [];
+  while (messages.length < 4)
+    messages.push({ ...(await after.message()), at: performance.now() - sentAt });
+  await after.roundTrip();
+  const named = Object.fromEntries(messages.map((message) => [message.body, message]));
+  expect(named).toMatchObject({
+    requeued: { ...requeued, attempts: 2 },
+    'in flight': inFlight,
+    queued: {},
+    deferred: { attempts: 1 },
+  });
+  expect(Math.min(named.requeued!.at, named.deferred!.at)).toBeGreaterThanOrEqual(2500);
+  expect(await (await consumer(nsqd, 't', 'b', 9)).take(4)).toHaveLength(4);
+});
+
+test('a clean stop repeats nothing that was finished, and counts the attempt of the rest', async () => {
+  const nsqd = await sandbox.nsqd();
+  await (await connect(sandbox, nsqd)).publish('t', ...numbered(4));
+  const reader = await consumer(nsqd, 't', 'c', 3);
+  const [first, , third] = await reader.take(3, { finish: false });
+  reader.send(`RDY 0\nFIN ${first!.id}\nFIN ${third!.id}\n`);
+  await reader.roundTrip();
+  expect(await nsqd.stop()).toBe(0);
+
+  await nsqd.start();
+  expect(await channelStats(nsqd, 't', 'c')).toMatchObject({ depth: 2 });
+  const messages = await (await consumer(nsqd, 't', 'c', 9)).take(2);
+  expect(messages.map(({ body, attempts }) => `${body}:${attempts}`).sort()).toEqual([
+    'm1:2',
+    'm3:1',
+  ]);
+});
+
+test('each confirmed create, delete, pause and empty outlasts a kill; ephemeral queues do not', async () => {
+  const nsqd = await sandbox.nsqd('--sync-timeout=1h');
+  for (const topic of ['..', 'A', 'a', 'deleted', 'gone#ephemeral'])
+    await createQueues(nsqd, topic, '.');
+  await createQueues(nsqd, 'a', 'emptied', 'deleted', 'c#ephemeral');
+  await nsqd.api.publish('a', 'x');
+  await nsqd.api.deleteTopic('deleted');
+  await nsqd.api.deleteChannel('a', 'deleted');
+  await nsqd.api.channelAction('empty', 'a', 'emptied');
+  await nsqd.api.channelAction('pause', 'a', '.');
+  await nsqd.api.topicAction('pause', 'A');
+
+  await nsqd.restart('SIGKILL');
+  expect((await nsqd.api.stats()).topics).toMatchObject([
+    { topic_name: '..', paused: false, channels: [{ channel_name: '.', depth: 0 }] },
+    { topic_name: 'A', paused: true, channels: [{ depth: 0 }] },
+    {
+      topic_name: 'a',
+      channels: [
+        { paused: true, depth: 1 },
+        { channel_name: 'emptied', depth: 0 },
+      ],
+    },
+  ]);
+});
+
+test.each(['--sync-every=1', '--sync-every=2500'])(
+  'kills under load lose nothing that got OK, with %s',
+  async (durability) => {
+    const nsqd = await sandbox.nsqd(
+      durability,
+      '--sync-timeout=20ms',
+      '--max-bytes-per-file=20000',
+    );
+    await createQueues(nsqd, 't', 'live', 'idle');
+    const acknowledged: string[] = [];
+    const idsByBody = new Map<string, string>();
+    const note = ({ body, id }: { body: string; id: string }) => void idsByBody.set(body, id);
+
+    for (let round = 0; round < 3; round++) {
+      const [publisher, reader] = [
+        await connect(sandbox, nsqd),
+        await consumer(nsqd, 't', 'live', 50),
+      ];
+      const publishing = (async () => {
+        for (let batch = 0; ; batch++) {
+          const bodies = numbered(20, `${round}.${batch}.`);
+          await publisher.publish('t', ...bodies);
+          acknowledged.push(...bodies);
+        }
+      })();
+      const consuming = (async () => {
+        for (;;) (await reader.take(1)).forEach(note);
+      })();
+      const ended = Promise.allSettled([publishing, consuming]);
+      await eventually(() => expect(acknowledged.length).toBeGreaterThan(1500 * (round + 1)), {
+        intervalMs: 1,
+      });
+      await nsqd.restart('SIGKILL');
+      await ended;
+    }
+
+    const drain = async (channel: string) => {
+      const { depth } = (await channelStats(nsqd, 't', channel))!;
+      return (await consumer(nsqd, 't', channel, 500)).take(depth);
+    };
+    (await drain('live')).forEach(note);
+    expect(acknowledged.filter((body) => !idsByBody.has(body))).toEqual([]);
+    expect(new Set(idsByBody.values()).size).toBe(idsByBody.size);
+    expect(bodiesOf(await drain('idle')).sort()).toEqual([...idsByBody.keys()].sort());
+    await eventually(() => expect(segments(nsqd)).toEqual([]));
+  },
+);
+
+test('a message that waits an hour keeps no finished segment of the topic', async () => {
+  const nsqd = await sandbox.nsqd('--sync-timeout=20ms', '--max-bytes-per-file=100000');
+  const reader = await consumer(nsqd, 't', 'c', 1);
+  for (let count = 0; count < 10; count++) await nsqd.api.publish('t', Buffer.alloc(70_000, 'x'));
+  reader.send(`REQ ${(await reader.message()).id} 3600000\n`);
+  await reader.take(9);
+  await eventually(() => expect(segments(nsqd)).toEqual([expect.stringContaining('deferred-')]));
+});
+
+test('a second daemon on the same data is refused, and so is a missing directory', async () => {
+  const { dataPath } = await sandbox.nsqd();
+  await expect(sandbox.nsqd(`--data-path=${dataPath}`)).rejects.toThrow(
+    /exited with 1: .*another nsqd is running on it/,
+  );
+  await expect(sandbox.nsqd(`--data-path=${dataPath}/none`)).rejects.toThrow(/does not exist/);
+});
