@@ -4,7 +4,7 @@ import { crc32 } from 'node:zlib';
 import { MAX_TIMER_MS } from '../common/clock.js';
 import { broadcastAddressFlag, commonFlags } from '../common/flags/common-flags.js';
 import { flag, listFlag, type OptionsOf } from '../common/flags/table.js';
-import { address, duration, integer, text } from '../common/flags/values.js';
+import { address, duration, integer, text, type ValueType } from '../common/flags/values.js';
 import { lookupdTarget } from './discovery/target.js';
 
 const MAX_NODE_ID = 1023;
@@ -15,6 +15,14 @@ const count = (least: number): ReturnType<typeof integer> => integer(least, 2 **
 const messageSize = integer(1, 128 * MIB);
 /** Up to 12 days: a read deadline of twice the heartbeat must still fit in a timer. */
 const timeout = duration(1, Math.floor(MAX_TIMER_MS / 2 / 86_400_000) * 86_400_000);
+
+const quantile: ValueType<number> = {
+  placeholder: 'float',
+  parse(value) {
+    if (Number(value) > 0 && Number(value) <= 1) return Number(value);
+    throw new Error('expected a number above 0, up to 1');
+  },
+};
 
 const hostNodeId = {
   shown: 'a hash of the host name',
@@ -62,6 +70,11 @@ export const nsqdFlags = {
   outputBufferTimeout: flag(timeout, '250ms', 'Reported in IDENTIFY. Output is never held back.'),
   minOutputBufferTimeout: flag(timeout, '25ms', 'Least output_buffer_timeout in IDENTIFY.'),
   maxOutputBufferTimeout: flag(timeout, '30s', 'Limit on output_buffer_timeout in IDENTIFY.'),
+  e2eProcessingLatencyPercentile: listFlag(
+    quantile,
+    'A quantile of the time from publish to FIN to show in /stats.',
+  ),
+  e2eProcessingLatencyWindowTime: flag(timeout, '10m', 'How far back those quantiles look.'),
   ...commonFlags,
 };
 

@@ -1,9 +1,10 @@
 import { Alarm } from '../../common/clock.js';
 import type { ChannelSnapshot, ChannelStore } from '../storage/channel-store.js';
-import { Lane } from '../storage/source.js';
+import { Lane, type Run } from '../storage/source.js';
 import { DISK_RETRY_MS, type BrokerContext } from './context.js';
 import { Holder, NO_SLOT } from './flight-table.js';
 import { InFlight } from './in-flight.js';
+import { LatencyWindow } from './latency.js';
 import { Subscription, type Consumer } from './subscription.js';
 
 /** Why a FIN, REQ or TOUCH was refused, in NSQ's words. */
@@ -27,6 +28,7 @@ export class Channel {
   requeueCount = 0;
   timeoutCount = 0;
   readonly subscriptions = new Map<number, Subscription>();
+  readonly latency: LatencyWindow | undefined;
   /** Replaced when the channel is emptied. */
   inFlight: InFlight;
 
@@ -44,6 +46,10 @@ export class Channel {
     private readonly owner: ChannelOwner,
   ) {
     this.inFlight = this.newInFlight();
+    const { settings, clock } = context;
+    if (settings.e2eProcessingLatencyPercentile.length > 0) {
+      this.latency = new LatencyWindow(settings.e2eProcessingLatencyWindowTime, clock);
+    }
     this.alarm = new Alarm(context.clock, () => {
       this.dispatch();
     });
@@ -103,6 +109,7 @@ export class Channel {
   finish(subscription: Subscription, bytes: Buffer, at: number): Refusal | undefined {
     const slot = this.slotOf(subscription, bytes, at);
     if (typeof slot === 'string') return slot;
+    this.latency?.record(this.inFlight.table.publishedAt(slot));
     this.inFlight.finish(slot);
     subscription.finishCount++;
     this.answered(subscription);
@@ -207,7 +214,7 @@ export class Channel {
     this.laneOrder = (this.laneOrder + 1) % LANE_ORDERS.length;
     for (const lane of LANE_ORDERS[this.laneOrder] ?? []) {
       while (left > 0 && subscription.room > 0) {
-        const run = this.store.sources[lane].take(Math.min(left, subscription.room), now);
+        const run = this.take(lane, Math.min(left, subscription.room), subscription.consumer, now);
         if (!run) break;
         this.inFlight.add(run, lane, subscription.id, now, deadline);
         subscription.inFlight += run.count;
@@ -216,6 +223,17 @@ export class Channel {
         left -= run.count;
       }
     }
+  }
+
+  private take(lane: Lane, most: number, { sampleRate }: Consumer, now: number): Run | undefined {
+    const source = this.store.sources[lane];
+    if (sampleRate === 0) return source.take(most, now);
+    for (let run = source.take(1, now); run; run = source.take(1, now)) {
+      if (Math.random() * 100 < sampleRate) return run;
+      source.finish(run.firstSeq);
+      this.owner.changed();
+    }
+    return undefined;
   }
 
   private slotOf(subscription: Subscription, bytes: Buffer, at: number): number | Refusal {

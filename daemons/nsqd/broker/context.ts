@@ -11,6 +11,9 @@ export interface BrokerSettings {
   syncTimeout: number;
   maxMsgTimeout: number;
   maxQueues: number;
+  /** Latency is tracked only if there are some. */
+  e2eProcessingLatencyPercentile: readonly number[];
+  e2eProcessingLatencyWindowTime: number;
 }
 
 /** The broker's link to lookupd. */

@@ -22,14 +22,15 @@ const Field = {
   deadline: 32,
   takenAt: 40,
   holder: 48,
-  next: 56,
-  lane: 60,
+  publishedAt: 56,
+  next: 64,
+  lane: 68,
 } as const;
-const SLOT_BYTES = 64;
+const SLOT_BYTES = 72;
 const LEAST_SLOTS = 8;
 
 /**
- * The messages that a channel has taken from disk and not finished, found by id. A message is 64
+ * The messages that a channel has taken from disk and not finished, found by id. A message is 72
  * bytes of one buffer and a link in a hash chain: sending and finishing it allocates nothing.
  */
 export class FlightTable {
@@ -52,6 +53,11 @@ export class FlightTable {
       for (let word = 0; word < 16; word += 4) {
         slots.setInt32(base + word, frames.getInt32(at + MessageField.id + word, true), true);
       }
+      slots.setInt32(base + Field.publishedAt, frames.getInt32(at + MessageField.timestamp));
+      slots.setInt32(
+        base + Field.publishedAt + 4,
+        frames.getInt32(at + MessageField.timestamp + 4),
+      );
       slots.setFloat64(base + Field.seq, run.firstSeq + index, true);
       slots.setFloat64(base + Field.offset, run.offset, true);
       slots.setFloat64(base + Field.takenAt, takenAt, true);
@@ -126,6 +132,12 @@ export class FlightTable {
 
   takenAt(slot: number): number {
     return this.slots.getFloat64(slot * SLOT_BYTES + Field.takenAt, true);
+  }
+
+  /** In Unix milliseconds. */
+  publishedAt(slot: number): number {
+    const at = slot * SLOT_BYTES + Field.publishedAt;
+    return (this.slots.getUint32(at) * 2 ** 32 + this.slots.getUint32(at + 4)) / 1e6;
   }
 
   lane(slot: number): Lane {

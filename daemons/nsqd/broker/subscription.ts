@@ -3,6 +3,8 @@ import type { ClientStats } from '../../../protocol/stats.js';
 /** What a channel needs of a consumer's connection. */
 export interface Consumer {
   readonly msgTimeoutMs: number;
+  /** The percentage of its share that it wants; the rest is discarded. 0 means all. */
+  readonly sampleRate: number;
   /** Its output is backed up. It calls `Channel.offerTo` once that is over. */
   readonly congested: boolean;
   deliver(frames: Buffer): void;

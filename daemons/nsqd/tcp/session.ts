@@ -28,6 +28,7 @@ const State = { init: 0, subscribed: 3, closing: 4 } as const;
 /** One client of protocol V2: what its commands mean. */
 export class Session implements ConnectionHandler, Consumer {
   readonly connection: Connection;
+  readonly sampleRate = 0;
   readonly publishCounts = new Map<string, number>();
 
   private readonly remoteAddress: string;
