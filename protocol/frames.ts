@@ -41,3 +41,22 @@ export function withNextAttempt(message: Buffer): Buffer {
   copy.writeUInt16BE(Math.min(attempts + 1, MAX_ATTEMPTS), MessageField.attempts);
   return copy;
 }
+
+export function attemptsOf(message: Buffer): number {
+  return message.readUInt16BE(MessageField.attempts);
+}
+
+/** A copy of a run of message frames in which each is a first attempt. */
+export function resetAttempts(frames: Buffer): Buffer {
+  const copy = Buffer.from(frames);
+  for (let at = 0; at < copy.length; at += frameLength(copy, at)) {
+    copy.writeUInt16BE(1, at + MessageField.attempts);
+  }
+  return copy;
+}
+
+/** The timestamp of the message frame at `at`, in Unix milliseconds. */
+export function publishedAtMs(frames: Buffer, at: number): number {
+  const start = at + MessageField.timestamp;
+  return Math.round((frames.readUInt32BE(start) * 2 ** 32 + frames.readUInt32BE(start + 4)) / 1e6);
+}

@@ -1,3 +1,5 @@
+import type { QueueLimits } from './limits.js';
+
 /** The shapes of nsqd's `/stats?format=json`. */
 export interface Stats {
   version: string;
@@ -21,6 +23,8 @@ export interface TopicStats {
   backend_depth: number;
   message_count: number;
   message_bytes: number;
+  /** Only if it has any. */
+  limits?: QueueLimits;
   paused: boolean;
   e2e_processing_latency: LatencyStats;
 }
@@ -34,6 +38,8 @@ export interface ChannelStats {
   message_count: number;
   requeue_count: number;
   timeout_count: number;
+  /** Only if it has any of its own. */
+  limits?: QueueLimits;
   client_count: number;
   clients: ClientStats[] | null;
   paused: boolean;

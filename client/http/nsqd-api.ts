@@ -1,4 +1,5 @@
 import type { DrainOrder, DrainStatus } from '../../protocol/drain.js';
+import type { PeekedMessage, QueueLimits, RedriveResult } from '../../protocol/limits.js';
 import type { Stats } from '../../protocol/stats.js';
 import { TopicApi } from './topic-api.js';
 
@@ -30,6 +31,34 @@ export class NsqdApi extends TopicApi {
     await this.call('POST', `/channel/${action}`, { topic, channel });
   }
 
+  /** Replaces the limits of a channel or, without one, of the topic. `{}` lifts them. */
+  async setLimits(limits: QueueLimits, topic: string, channel?: string): Promise<void> {
+    const given = Object.entries(limits).filter(([, value]) => value !== undefined);
+    const query = Object.fromEntries(given.map(([key, value]) => [key, String(value)]));
+    await this.call('POST', `${queuePath(channel)}/limits`, { ...query, topic, channel });
+  }
+
+  /** The next waiting messages of a channel or, without one, of the topic. Consumes nothing. */
+  async peek(topic: string, channel?: string, count?: number): Promise<PeekedMessage[]> {
+    const query = { topic, channel, count: count?.toString() };
+    const path = `${queuePath(channel)}/peek`;
+    return (await this.json<{ messages: PeekedMessage[] }>('GET', path, query)).messages;
+  }
+
+  /** Sends a channel's dead letters back to it. `from` is a channel of the dead-letter topic. */
+  redrive(
+    topic: string,
+    channel: string,
+    { count, from }: { count?: number; from?: string } = {},
+  ): Promise<RedriveResult> {
+    return this.json('POST', '/channel/redrive', {
+      topic,
+      channel,
+      count: count?.toString(),
+      from,
+    });
+  }
+
   /** Needs the admin token. */
   drainStatus(): Promise<DrainStatus> {
     return this.json('GET', '/drain');
@@ -44,4 +73,8 @@ export class NsqdApi extends TopicApi {
   async handOver(parcel: Buffer): Promise<void> {
     await this.call('POST', '/handover', {}, parcel);
   }
+}
+
+function queuePath(channel: string | undefined): string {
+  return channel === undefined ? '/topic' : '/channel';
 }

@@ -9,7 +9,14 @@ import type { TcpServer } from './tcp/server.js';
 
 type Table<Reader> = Record<string, [help: string, read: Reader]>;
 
+const LIMIT_METRICS: Table<(queue: Topic | Channel) => number> = {
+  dropped_total: ['Messages dropped by max_depth.', ({ limiter }) => limiter.droppedCount],
+  expired_total: ['Messages dropped by max_age_ms.', ({ limiter }) => limiter.expiredCount],
+};
+
 const TOPIC_METRICS: Table<(topic: Topic) => number> = {
+  ...LIMIT_METRICS,
+  refused_total: ['Messages refused by max_depth.', (topic) => topic.limits.refusedCount],
   depth: ['Messages that have reached no channel.', (topic) => topic.depth],
   paused: ['1 if the topic is paused.', (topic) => Number(topic.store.paused)],
   messages_total: ['Messages published.', (topic) => topic.messageCount],
@@ -17,6 +24,8 @@ const TOPIC_METRICS: Table<(topic: Topic) => number> = {
 };
 
 const CHANNEL_METRICS: Table<(channel: Channel) => number> = {
+  ...LIMIT_METRICS,
+  dead_letters_total: ['Messages that reached max_attempts.', (channel) => channel.deadLetterCount],
   depth: ['Messages that wait for a consumer.', (channel) => channel.counts().depth],
   in_flight: ['Messages that consumers have not answered.', (channel) => channel.counts().inFlight],
   deferred: ['Messages that are not due yet.', (channel) => channel.counts().deferred],

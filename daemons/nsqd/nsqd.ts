@@ -16,6 +16,7 @@ import { Drain } from './drain/drain.js';
 import type { SendParcel } from './drain/peers.js';
 import { nsqdFlags, type NsqdOptions } from './flags.js';
 import { drainRoutes } from './http/drain-routes.js';
+import { limitRoutes } from './http/limit-routes.js';
 import { publishRoutes } from './http/publish-routes.js';
 import { queueRoutes } from './http/queue-routes.js';
 import { statusRoutes } from './http/status-routes.js';
@@ -70,6 +71,7 @@ async function start(given: NsqdOptions, logger: Logger): Promise<RunningDaemon>
       ...statusRoutes(services, tcp, () => http.address.port),
       ...publishRoutes(services),
       ...queueRoutes(broker),
+      ...limitRoutes(services, clock, () => undefined),
       ...drainRoutes(services, token, clock),
       ...monitoringRoutes(nsqdMetrics(services, tcp, discovery), readiness(services, discovery)),
     },

@@ -25,6 +25,10 @@ export class ApiRequest {
     return /^Bearer (.+)$/i.exec(this.raw.headers.authorization ?? '')?.[1];
   }
 
+  get paramNames(): string[] {
+    return [...parseQuery(this.raw.url ?? '').keys()];
+  }
+
   /** The first value of a parameter. */
   param(name: string): string | undefined {
     this.query ??= parseQuery(this.raw.url ?? '');

@@ -16,6 +16,7 @@ import {
   type BrokerSettings,
   type Directory,
 } from './context.js';
+import { storeDeadLetters } from './dead-letters.js';
 import { Health } from './health.js';
 import { MessageIds } from './message-ids.js';
 import { Topic } from './topic.js';
@@ -26,8 +27,11 @@ export interface BrokerOptions {
   clock: Clock;
   logger: Logger;
   directory: Directory;
+  /** Space to set aside for draining a full disk. */
+  reserveBytes?: number;
 }
 
+const RESERVE_BYTES = 1024 * 1024;
 const CONCURRENT_CLOSES = 8;
 
 /** All the topics of one node. It knows nothing of sockets. */
@@ -36,16 +40,26 @@ export class Broker {
   readonly health: Health;
   readonly node: NodeStore;
 
+  private readonly directory: Directory;
   private readonly context: BrokerContext;
   private readonly discoveries = new Map<Topic, Promise<void>>();
   private queueCount = 0;
   private closed = false;
 
-  private constructor({ settings, disk, clock, logger, directory }: BrokerOptions) {
-    this.health = new Health(clock, logger, () => this.context.ids.reserve());
+  private constructor({ settings, disk, clock, logger, directory, reserveBytes }: BrokerOptions) {
+    this.directory = directory;
+    this.health = new Health(clock, logger, {
+      tryWriting: async () => {
+        await this.context.ids.reserve();
+        this.node.reserve.claim();
+      },
+      onFull: () => {
+        this.node.reserve.giveUp();
+      },
+    });
     const onDamage = this.health.damaged.bind(this.health);
     const volume = { disk, clock, segmentBytes: settings.maxBytesPerFile, onDamage };
-    this.node = new NodeStore(new Folder(volume, settings.dataPath));
+    this.node = new NodeStore(new Folder(volume, settings.dataPath), reserveBytes ?? RESERVE_BYTES);
     this.context = {
       settings,
       clock,
@@ -64,6 +78,7 @@ export class Broker {
           directory.removed(topic, channel);
         },
       },
+      storeDeadLetters: async (topic, frames) => storeDeadLetters(this.topic(topic), frames),
       checkRoomForQueue: () => {
         if (this.queueCount < settings.maxQueues) return;
         throw new TooManyQueuesError(
@@ -82,10 +97,11 @@ export class Broker {
       const topic = broker.attach(name, store);
       for (const [channelName, channel] of channels) topic.attach(channelName, channel);
     }
-    await broker.context.ids.reserve().catch((error: unknown) => {
-      broker.health.failed(error);
-    });
-    for (const topic of broker.topics.values()) broker.start(topic);
+    await broker.health.check();
+    for (const topic of broker.topics.values()) {
+      broker.start(topic);
+      topic.limits.applyAll();
+    }
     return broker;
   }
 
@@ -103,6 +119,13 @@ export class Broker {
   /** Resolves once a new topic has the channels that lookupd knows, or has failed to get them. */
   async whenDiscovered(topic: Topic): Promise<void> {
     await this.discoveries.get(topic);
+  }
+
+  /** Registers a topic and its channels again, for a lookupd on which someone deleted them. */
+  announce(topic: Topic): void {
+    if (topic.store.folder.gone) return;
+    for (const channel of [undefined, ...topic.channels.keys()])
+      this.directory.added(topic.name, channel);
   }
 
   async deleteTopic(topic: Topic): Promise<void> {
@@ -124,7 +147,7 @@ export class Broker {
     const closing = [...this.topics.values()].map((topic) => {
       for (const channel of topic.channels.values()) channel.inFlight.requeueAll();
       topic.close();
-      return slot(() => topic.checkpoint());
+      return slot(() => topic.settle());
     });
     this.health.close();
     await allDone(closing);

@@ -1,3 +1,4 @@
+import { defaultDeadLetterTopic } from '../../../protocol/limits.js';
 import { Alarm } from '../../common/clock.js';
 import type { ChannelSnapshot, ChannelStore } from '../storage/channel-store.js';
 import { Lane, type Run } from '../storage/source.js';
@@ -5,12 +6,14 @@ import { DISK_RETRY_MS, type BrokerContext } from './context.js';
 import { Holder, NO_SLOT } from './flight-table.js';
 import { InFlight } from './in-flight.js';
 import { LatencyWindow } from './latency.js';
+import { Limiter } from './limiter.js';
 import { Subscription, type Consumer } from './subscription.js';
 
 /** Why a FIN, REQ or TOUCH was refused, in NSQ's words. */
 export type Refusal = 'ID not in flight' | 'client does not own message';
 
 export interface ChannelOwner {
+  readonly name: string;
   /** A checkpoint is due. */
   changed(): void;
   lastConsumerLeft(channel: Channel): void;
@@ -27,6 +30,8 @@ export class Channel {
   messageCount = 0;
   requeueCount = 0;
   timeoutCount = 0;
+  deadLetterCount = 0;
+  readonly limiter: Limiter;
   readonly subscriptions = new Map<number, Subscription>();
   readonly latency: LatencyWindow | undefined;
   /** Replaced when the channel is emptied. */
@@ -46,6 +51,9 @@ export class Channel {
     private readonly owner: ChannelOwner,
   ) {
     this.inFlight = this.newInFlight();
+    this.limiter = new Limiter(context, [store.adopted, store.backlog, store.deferred], () => {
+      owner.changed();
+    });
     const { settings, clock } = context;
     if (settings.e2eProcessingLatencyPercentile.length > 0) {
       this.latency = new LatencyWindow(settings.e2eProcessingLatencyWindowTime, clock);
@@ -60,9 +68,15 @@ export class Channel {
     return this.store.folder.inMemory;
   }
 
+  get deadLetterTopic(): string {
+    return (
+      this.limiter.inForce.dead_letter_topic ?? defaultDeadLetterTopic(this.owner.name, this.name)
+    );
+  }
+
   /** Every message that it has not finished, whatever its state. */
   get unfinished(): number {
-    return this.store.queued + this.store.deferred.size + this.inFlight.table.size;
+    return this.limiter.waiting + this.inFlight.table.size;
   }
 
   counts(): { depth: number; inFlight: number; deferred: number } {
@@ -79,7 +93,7 @@ export class Channel {
 
   /** How many of `count` new messages it can take if it is held to `--mem-queue-size`. */
   roomFor(count: number): number {
-    let room = this.context.settings.memQueueSize - this.store.queued - this.store.deferred.size;
+    let room = this.context.settings.memQueueSize - this.limiter.waiting;
     for (const subscription of room < count ? this.hungry : []) room += subscription.room;
     return Math.max(0, Math.min(count, room));
   }
@@ -164,6 +178,7 @@ export class Channel {
     this.subscriptions.clear();
     this.hungry.clear();
     this.alarm.cancel();
+    this.limiter.close();
     this.inFlight.close();
     for (const { consumer } of evicted) consumer.evict();
   }
@@ -176,16 +191,29 @@ export class Channel {
   dispatchSoon(): void {
     if (this.dispatchPending) return;
     this.dispatchPending = true;
+    this.owner.changed();
     this.context.clock.endOfTurn(() => {
       this.dispatchPending = false;
+      // Again: a checkpoint may have begun between two changes of this turn.
       this.owner.changed();
       this.dispatch();
     });
   }
 
-  /** Sends all that the consumers have room for. */
+  /** Sends all that the consumers have room for, and holds the rest to the limits. */
   dispatch(): void {
-    if (this.store.paused || this.hungry.size === 0) return;
+    if (!this.store.paused && this.hungry.size > 0) this.feedConsumers();
+    this.limiter.arrived();
+  }
+
+  /** Takes from one lane, passing over what is older than `max_age_ms`. */
+  takeUnexpired(lane: Lane, most: number, dueBy: number): Run | undefined {
+    const source = this.store.sources[lane];
+    const count = this.limiter.takeable(source, most);
+    return count > 0 ? source.take(count, dueBy) : undefined;
+  }
+
+  private feedConsumers(): void {
     const now = this.context.clock.now();
     const share = Math.max(1, Math.ceil(this.store.queued / this.hungry.size));
     try {
@@ -226,14 +254,13 @@ export class Channel {
   }
 
   private take(lane: Lane, most: number, { sampleRate }: Consumer, now: number): Run | undefined {
-    const source = this.store.sources[lane];
-    if (sampleRate === 0) return source.take(most, now);
-    for (let run = source.take(1, now); run; run = source.take(1, now)) {
-      if (Math.random() * 100 < sampleRate) return run;
-      source.finish(run.firstSeq);
+    if (sampleRate === 0) return this.takeUnexpired(lane, most, now);
+    for (;;) {
+      const run = this.takeUnexpired(lane, 1, now);
+      if (!run || Math.random() * 100 < sampleRate) return run;
+      this.store.sources[lane].finish(run.firstSeq);
       this.owner.changed();
     }
-    return undefined;
   }
 
   private slotOf(subscription: Subscription, bytes: Buffer, at: number): number | Refusal {
@@ -256,8 +283,13 @@ export class Channel {
         this.timeoutCount++;
         this.recall(subscriptionId);
       },
-      requeued: () => {
+      moved: () => {
         this.dispatchSoon();
+      },
+      maxAttempts: () => this.limiter.inForce.max_attempts ?? Infinity,
+      storeDeadLetters: async (frames) => {
+        await this.context.storeDeadLetters(this.deadLetterTopic, frames);
+        this.deadLetterCount += frames.length;
       },
     });
   }

@@ -35,11 +35,18 @@ export interface BrokerContext {
   directory: Directory;
   /** Throws `TooManyQueuesError` if the node may have no further topic or channel. */
   checkRoomForQueue(): void;
+  /** Resolves once the message frames are durable in that topic. */
+  storeDeadLetters(topic: string, frames: readonly Buffer[]): Promise<void>;
 }
 
 /** The node has as many topics and channels as it may. */
 export class TooManyQueuesError extends Error {
   override readonly name = 'TooManyQueuesError';
+}
+
+/** A queue with `when_full=refuse` is at its `max_depth`. */
+export class QueueFullError extends Error {
+  override readonly name = 'QueueFullError';
 }
 
 /** How soon work that the disk refused is tried again. */

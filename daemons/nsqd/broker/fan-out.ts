@@ -25,6 +25,9 @@ export class FanOut {
     private readonly context: BrokerContext,
     private readonly topic: Topic,
   ) {
+    topic.store.held.onDrop = (seq) => {
+      for (const channel of topic.channels.values()) channel.store.backlog.skipTo(seq);
+    };
     this.nextRelease = new Alarm(context.clock, () => {
       this.releaseDeferred();
     });
@@ -52,6 +55,7 @@ export class FanOut {
     log.fresh = log.append(drafts);
     this.passLog((channel, count) => this.roomIn(channel, count));
     log.fresh = [];
+    this.topic.limiter.arrived();
     this.topic.changed();
     // A full segment may be ready to go, which bounds the space by segments rather than by time.
     if (segmentsBefore > 0 && log.segments.length > segmentsBefore) {
@@ -66,6 +70,7 @@ export class FanOut {
     this.topic.changed();
     if (!this.flowing) {
       store.deferred.add(deferrals);
+      this.topic.limiter.arrived();
       return () => store.deferred.log.sync();
     }
     const takers = [...channels.values()];
@@ -84,13 +89,6 @@ export class FanOut {
     this.releaseDeferred();
   }
 
-  /** No channel will get the held records of the log below `seq`. */
-  dropHeld(seq: number): void {
-    const { store, channels } = this.topic;
-    store.heldFrom = Math.max(store.heldFrom, seq);
-    for (const channel of channels.values()) channel.store.backlog.skipTo(seq);
-  }
-
   close(): void {
     this.closed = true;
     this.nextRelease.cancel();
@@ -103,8 +101,8 @@ export class FanOut {
   private passLog(admitted: (channel: Channel, count: number) => number): void {
     const { store, channels } = this.topic;
     const { end } = store.log;
-    if (!this.flowing || store.heldFrom === end) return;
-    store.heldFrom = end;
+    if (!this.flowing || store.held.size === 0) return;
+    store.held.from = end;
     for (const channel of channels.values()) {
       const { backlog } = channel.store;
       const count = end - backlog.end;
@@ -120,6 +118,7 @@ export class FanOut {
     if (this.closed || !this.flowing || deferred.size === 0) return;
     const runs: Run[] = [];
     try {
+      this.context.health.checkRoom();
       for (let bytes = 0; runs.length < RELEASE_COUNT && bytes < RELEASE_BYTES;) {
         const run = deferred.take(1, Infinity);
         if (!run) break;

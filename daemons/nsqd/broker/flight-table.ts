@@ -9,8 +9,10 @@ export const Holder = {
   requeue: -1,
   /** The disk refused to store it there, so it waits here until it is due. */
   retry: -2,
-  /** It is on its way to another node. */
-  loan: -3,
+  /** It is on its way to the dead-letter topic. */
+  deadLetter: -3,
+  /** Each loan has a number of its own below this. */
+  loan: -4,
 } as const;
 
 export const NO_SLOT = -1;

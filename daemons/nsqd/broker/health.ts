@@ -1,8 +1,15 @@
 import { Alarm, type Clock } from '../../common/clock.js';
-import { messageOf } from '../../common/errors.js';
+import { asError } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { Damage } from '../storage/folder.js';
+import { isDiskFull } from '../storage/reserve.js';
 import { DISK_RETRY_MS } from './context.js';
+
+export interface DiskProbe {
+  /** Writes something: publishers avoid an unhealthy node, so they would never show a recovery. */
+  tryWriting(): Promise<void>;
+  onFull(): void;
+}
 
 /** Whether the disk takes writes, and what it has cost so far. */
 export class Health {
@@ -12,25 +19,16 @@ export class Health {
   damageReports = 0;
   lostMessages = 0;
 
+  private fullError: Error | undefined;
   private readonly nextProbe: Alarm;
   private closed = false;
 
-  /** `probe` writes something: publishers avoid an unhealthy node, so they would never show it. */
   constructor(
     clock: Clock,
     private readonly logger: Logger,
-    probe: () => Promise<void>,
+    private readonly probe: DiskProbe,
   ) {
-    this.nextProbe = new Alarm(clock, () => {
-      probe().then(
-        () => {
-          this.recovered();
-        },
-        (error: unknown) => {
-          this.failed(error);
-        },
-      );
-    });
+    this.nextProbe = new Alarm(clock, () => void this.check());
   }
 
   /** As `/ping` and `/stats` say it. */
@@ -38,10 +36,32 @@ export class Health {
     return this.problem === undefined ? 'OK' : `NOK - ${this.problem}`;
   }
 
+  /** Call before storing messages. On a full disk it throws, so that the reserve stays free. */
+  checkRoom(): void {
+    if (this.fullError) throw this.fullError;
+  }
+
+  async check(): Promise<void> {
+    const errorsBefore = this.diskErrors;
+    try {
+      await this.probe.tryWriting();
+    } catch (error) {
+      this.failed(error);
+    }
+    if (this.diskErrors > errorsBefore || this.problem === undefined) return;
+    this.logger.info('the disk takes writes again');
+    this.problem = this.fullError = undefined;
+  }
+
   failed(error: unknown): void {
+    if (error === this.fullError) return;
     if (this.problem === undefined) this.logger.error({ err: error }, 'the disk failed');
-    this.problem = messageOf(error);
+    this.problem = asError(error).message;
     this.diskErrors++;
+    if (isDiskFull(error)) {
+      this.fullError = asError(error);
+      this.probe.onFull();
+    }
     if (!this.closed) this.nextProbe.ringWithin(DISK_RETRY_MS);
   }
 
@@ -54,10 +74,5 @@ export class Health {
   close(): void {
     this.closed = true;
     this.nextProbe.cancel();
-  }
-
-  private recovered(): void {
-    this.logger.info('the disk takes writes again');
-    this.problem = undefined;
   }
 }

@@ -1,19 +1,23 @@
-import { withNextAttempt } from '../../../protocol/frames.js';
+import { attemptsOf, withNextAttempt } from '../../../protocol/frames.js';
 import { Alarm } from '../../common/clock.js';
+import { messageOf } from '../../common/errors.js';
 import type { ChannelStore } from '../storage/channel-store.js';
 import type { Deferral } from '../storage/deferred-store.js';
 import type { Lane, Run } from '../storage/source.js';
-import type { BrokerContext } from './context.js';
+import { DISK_RETRY_MS, type BrokerContext } from './context.js';
 import { FlightTable, Holder } from './flight-table.js';
 
 /** Each ring scans the table, so rings are at least this far apart. */
 const TIMEOUT_GRAIN_MS = 10;
 const MAX_MOVE_BYTES = 4 * 1024 * 1024;
 
-export interface InFlightListener {
+export interface InFlightOwner {
   timedOut(subscriptionId: number): void;
-  /** Messages wait on disk again. */
-  requeued(): void;
+  /** Messages wait on disk again, or have left. */
+  moved(): void;
+  maxAttempts(): number;
+  /** Resolves once the frames are durable in the dead-letter topic. */
+  storeDeadLetters(frames: readonly Buffer[]): Promise<void>;
 }
 
 /**
@@ -24,11 +28,12 @@ export class InFlight {
   readonly table = new FlightTable();
   private requeues: number[] = [];
   private readonly alarm: Alarm;
+  private closed = false;
 
   constructor(
     private readonly context: BrokerContext,
     private readonly store: ChannelStore,
-    private readonly listener: InFlightListener,
+    private readonly owner: InFlightOwner,
   ) {
     this.alarm = new Alarm(context.clock, () => {
       this.expire();
@@ -65,7 +70,7 @@ export class InFlight {
     this.table.assign(slot, Holder.requeue, dueAt);
     if (this.requeues.push(slot) > 1) return;
     this.context.clock.endOfTurn(() => {
-      this.moveRequeues();
+      this.moveRequeues(this.owner.maxAttempts());
     });
   }
 
@@ -73,7 +78,7 @@ export class InFlight {
   requeueAll(): void {
     const now = this.context.clock.now();
     for (const slot of this.heldByConsumers()) this.requeue(slot, now);
-    this.moveRequeues();
+    this.moveRequeues(Infinity);
   }
 
   heldByConsumers(): number[] {
@@ -87,6 +92,7 @@ export class InFlight {
 
   /** Nothing more happens to the messages in here. */
   close(): void {
+    this.closed = true;
     this.alarm.cancel();
     this.requeues = [];
   }
@@ -103,48 +109,71 @@ export class InFlight {
         next = Math.min(next, table.deadline(slot));
         continue;
       }
-      if (table.holder(slot) > 0) this.listener.timedOut(table.holder(slot));
+      if (table.holder(slot) > 0) this.owner.timedOut(table.holder(slot));
       this.requeue(slot, now);
     }
     this.alarm.ringBy(Math.max(next, now + TIMEOUT_GRAIN_MS));
   }
 
-  private moveRequeues(): void {
+  private moveRequeues(maxAttempts: number): void {
     const { table, requeues } = this;
     if (requeues.length === 0) return;
     this.requeues = [];
     // In disk order, each batch is read once; reversed, as `move` takes from the end.
     requeues.sort((a, b) => table.lane(b) - table.lane(a) || table.seq(b) - table.seq(a));
     try {
-      while (requeues.length > 0) requeues.length -= this.move(requeues);
+      this.context.health.checkRoom();
+      while (requeues.length > 0) requeues.length -= this.move(requeues, maxAttempts);
     } catch (error) {
       this.context.health.failed(error);
       for (const slot of requeues.reverse()) this.keepInPlace(slot);
     }
-    this.listener.requeued();
+    this.owner.moved();
   }
 
   /** Moves the last few of `slots`, and says how many. If it throws, it has moved none. */
-  private move(slots: readonly number[]): number {
+  private move(slots: readonly number[], maxAttempts: number): number {
     const { table } = this;
     const deferrals: Deferral[] = [];
+    const dead = new Map<number, Buffer>();
     let first = slots.length;
     for (let bytes = 0; first > 0 && bytes < MAX_MOVE_BYTES;) {
       const slot = slots[--first] as number;
       const frame = this.nextFrame(slot);
       if (!frame) continue;
       const origin = { lane: table.lane(slot), seq: table.seq(slot) };
-      deferrals.push({ frame, dueAt: table.deadline(slot), origin });
+      if (attemptsOf(frame) > maxAttempts) dead.set(slot, frame);
+      else deferrals.push({ frame, dueAt: table.deadline(slot), origin });
       bytes += frame.length;
     }
     this.store.deferred.add(deferrals);
-    for (const slot of slots.slice(first)) this.finish(slot);
+    for (const slot of slots.slice(first)) if (!dead.has(slot)) this.finish(slot);
+    if (dead.size > 0) void this.bury(dead);
     return slots.length - first;
   }
 
+  /** Lets go of dead letters once they are durable. Failing that, they get another delivery. */
+  private async bury(dead: ReadonlyMap<number, Buffer>): Promise<void> {
+    const { table, context } = this;
+    for (const slot of dead.keys()) table.assign(slot, Holder.deadLetter, table.deadline(slot));
+    const stored = await this.owner.storeDeadLetters([...dead.values()]).then(
+      () => true,
+      (error: unknown) => {
+        context.logger.error({ reason: messageOf(error) }, 'cannot store dead letters');
+        return false;
+      },
+    );
+    if (this.closed) return;
+    for (const slot of dead.keys()) {
+      if (stored) this.finish(slot);
+      else
+        this.keepInPlace(slot, Math.max(table.deadline(slot), context.clock.now() + DISK_RETRY_MS));
+    }
+    this.owner.moved();
+  }
+
   /** Consumers must be able to drain a full disk, even if their attempts go uncounted. */
-  private keepInPlace(slot: number): void {
-    const dueAt = this.table.deadline(slot);
+  private keepInPlace(slot: number, dueAt = this.table.deadline(slot)): void {
     if (dueAt <= this.context.clock.now()) {
       this.putBack(slot);
     } else {

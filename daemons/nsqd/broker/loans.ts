@@ -1,4 +1,3 @@
-import { Cursor } from '../storage/cursor.js';
 import { Lane, type Run } from '../storage/source.js';
 import type { Channel } from './channel.js';
 import { Holder } from './flight-table.js';
@@ -9,9 +8,11 @@ export type LentRun = Pick<Run, 'frames' | 'count' | 'dueAt'>;
 const MAX_MESSAGES = 8192;
 const MAX_BYTES = 2 * 1024 * 1024;
 
+let lastHolder: number = Holder.loan;
+
 /**
- * Messages on their way to another node. They stay on disk here, and are owed, until the loan is
- * settled. A queue has one loan at a time.
+ * Messages on their way to another queue or node. They stay on disk here, and are owed, until
+ * the loan is settled.
  */
 export class Loan {
   readonly runs: LentRun[] = [];
@@ -19,10 +20,24 @@ export class Loan {
   private bytes = 0;
 
   /** `settle(true)` lets go of the messages; `settle(false)` makes them wait here again. */
-  constructor(readonly settle: (accepted: boolean) => void) {}
+  constructor(
+    private readonly most: number,
+    readonly settle: (accepted: boolean) => void,
+  ) {}
 
   get room(): number {
-    return this.bytes < MAX_BYTES ? MAX_MESSAGES - this.count : 0;
+    return this.bytes < MAX_BYTES ? Math.min(this.most, MAX_MESSAGES) - this.count : 0;
+  }
+
+  /** Lets go of the messages if `store` resolves. */
+  async settleBy(store: () => Promise<void>): Promise<void> {
+    let accepted = false;
+    try {
+      if (this.count > 0) await store();
+      accepted = true;
+    } finally {
+      this.settle(accepted);
+    }
   }
 
   add(run: LentRun): void {
@@ -31,25 +46,26 @@ export class Loan {
     this.bytes += run.frames.length;
   }
 
-  /** Fills it from `take`, whatever the due times, and shows each run to `onTaken`. */
-  fill(take: (most: number) => Run | undefined, onTaken: (run: Run) => void): void {
+  /** Fills it from `take`, and shows each run to `onTaken`. */
+  fill(take: (most: number) => Run | undefined, onTaken?: (run: Run) => void): void {
     while (this.room > 0) {
       const run = take(this.room);
       if (!run) return;
-      onTaken(run);
+      onTaken?.(run);
       this.add(run);
     }
   }
 }
 
-/** Lends a channel's messages, including those that consumers took before `recallBefore`. */
-export function lendChannel(channel: Channel, recallBefore: number): Loan {
+/** Lends what waits in a channel, due or not, and what consumers took before `recallBefore`. */
+export function lendChannel(channel: Channel, { most = Infinity, recallBefore = -Infinity }): Loan {
   const { inFlight, store } = channel;
   const { table } = inFlight;
-  const loan = new Loan((accepted) => {
+  const lent = --lastHolder;
+  const loan = new Loan(most, (accepted) => {
     // Emptying the channel has settled it already.
     if (channel.inFlight !== inFlight) return;
-    for (const slot of table.select((lent) => table.holder(lent) === Holder.loan)) {
+    for (const slot of table.select((any) => table.holder(any) === lent)) {
       if (accepted) inFlight.finish(slot);
       else inFlight.putBack(slot);
     }
@@ -67,29 +83,29 @@ export function lendChannel(channel: Channel, recallBefore: number): Loan {
       const holder = table.holder(slot);
       const dueAt = holder > 0 ? 0 : table.deadline(slot);
       channel.recall(holder);
-      table.assign(slot, Holder.loan, dueAt);
+      table.assign(slot, lent, dueAt);
       if (frames) loan.add({ frames, count: 1, dueAt });
       else inFlight.finish(slot);
     }
     for (const lane of Object.values(Lane)) {
       loan.fill(
-        (most) => store.sources[lane].take(most, Infinity),
+        (room) => channel.takeUnexpired(lane, room, Infinity),
         (run) => {
-          table.addRun(run, lane, Holder.loan, 0, run.dueAt);
+          table.addRun(run, lane, lent, 0, run.dueAt);
         },
       );
     }
+    if (channel.subscriptions.size === 0) for (const source of store.sources) source.rest();
   });
 }
 
-/** Lends the messages that a topic holds back. */
-export function lendTopic(topic: Topic): Loan {
-  const { log, heldFrom, deferred } = topic.store;
-  const cursor = new Cursor(log, { end: heldFrom, unfinished: [] });
-  cursor.extendTo(log.end);
+/** Lends what a topic holds back. Two loans at a time may have the same messages. */
+export function lendTopic(topic: Topic, most = Infinity): Loan {
+  const { held, deferred } = topic.store;
+  const cursor = held.read();
   const lentDeferred: Run[] = [];
-  const loan = new Loan((accepted) => {
-    if (accepted) topic.fanOut.dropHeld(cursor.end - cursor.size);
+  const loan = new Loan(most, (accepted) => {
+    if (accepted) held.dropBelow(cursor.end - cursor.size);
     for (const { firstSeq, offset, dueAt } of lentDeferred) {
       if (accepted) deferred.finish(firstSeq);
       else deferred.putBack(firstSeq, offset, dueAt);
@@ -98,12 +114,9 @@ export function lendTopic(topic: Topic): Loan {
     topic.changed();
   });
   return filled(loan, () => {
+    loan.fill((room) => cursor.take(room));
     loan.fill(
-      (most) => cursor.take(most),
-      () => undefined,
-    );
-    loan.fill(
-      (most) => deferred.take(most, Infinity),
+      (room) => deferred.take(room, Infinity),
       (run) => lentDeferred.push(run),
     );
   });

@@ -1,5 +1,6 @@
 import type { Bodies } from '../../../protocol/bodies.js';
 import { SIZE_BYTES } from '../../../protocol/command-reader.js';
+import type { QueueLimits } from '../../../protocol/limits.js';
 import { isEphemeral } from '../../../protocol/names.js';
 import { allDone, SharedRuns } from '../../common/concurrency.js';
 import type { ChannelStore } from '../storage/channel-store.js';
@@ -10,11 +11,15 @@ import type { BrokerContext } from './context.js';
 import { FanOut } from './fan-out.js';
 import { Framer } from './framing.js';
 import { Intake } from './intake.js';
+import { Limiter } from './limiter.js';
+import { TopicLimits } from './topic-limits.js';
 
 interface DeferredPublish extends Bodies {
   delayMs: number;
 }
 
+/** Beyond this, `OK` waits for the fsync, which slows publishers to the speed of the disk. */
+const MAX_UNSYNCED_BYTES = 64 * 1024 * 1024;
 const DROPPED = Promise.resolve();
 
 /**
@@ -24,6 +29,9 @@ const DROPPED = Promise.resolve();
 export class Topic implements Checkpointed {
   messageCount = 0;
   messageBytes = 0;
+  /** For the messages that it holds back. */
+  readonly limiter: Limiter;
+  readonly limits = new TopicLimits(this);
   readonly ephemeral: boolean;
   readonly channels = new Map<string, Channel>();
   readonly fanOut: FanOut;
@@ -31,6 +39,9 @@ export class Topic implements Checkpointed {
   private readonly intake: Intake<Bodies>;
   private readonly deferredIntake: Intake<DeferredPublish>;
   private readonly checkpoints = new SharedRuns(() => this.writeCheckpoint());
+  private lastCheckpoint = Promise.resolve();
+  /** Whether anything has changed since the last checkpoint began. */
+  private dirty = false;
   private unsyncedMessages = 0;
 
   /** `onUnused` is called when an ephemeral topic has lost its last channel. */
@@ -41,6 +52,9 @@ export class Topic implements Checkpointed {
     private readonly onUnused: () => void,
   ) {
     this.ephemeral = isEphemeral(name);
+    this.limiter = new Limiter(context, [store.held, store.deferred], () => {
+      this.changed();
+    });
     this.fanOut = new FanOut(context, this);
     this.intake = new Intake(context.clock, (publishes, count) =>
       this.commit(publishes, count, (framer) => this.fanOut.append(framer.drafts(publishes))),
@@ -57,8 +71,7 @@ export class Topic implements Checkpointed {
 
   /** Messages that have reached no channel. */
   get depth(): number {
-    const { log, heldFrom, deferred } = this.store;
-    return log.end - heldFrom + deferred.unfinishedCount;
+    return this.store.held.size + this.store.deferred.unfinishedCount;
   }
 
   get durableChannels(): Channel[] {
@@ -70,12 +83,16 @@ export class Topic implements Checkpointed {
     return this.intake.count + this.deferredIntake.count;
   }
 
-  /** Resolves when the publisher may have its `OK`. Only a single message can be deferred. */
+  /**
+   * Resolves when the publisher may have its `OK`. Only a single message can be deferred.
+   * Throws if a queue that refuses is full.
+   */
   publish(bodies: Bodies, delayMs = 0): Promise<void> {
     if (this.ephemeral && this.fanOut.isFull()) {
       this.count([bodies], bodies.count);
       return DROPPED;
     }
+    this.limits.checkRoom(bodies.count);
     return delayMs > 0 ? this.deferredIntake.add({ ...bodies, delayMs }) : this.intake.add(bodies);
   }
 
@@ -101,6 +118,7 @@ export class Topic implements Checkpointed {
 
   attach(name: string, store: ChannelStore): void {
     const channel = new Channel(this.context, name, store, {
+      name: this.name,
       changed: () => {
         this.changed();
       },
@@ -110,6 +128,7 @@ export class Topic implements Checkpointed {
       },
     });
     this.channels.set(name, channel);
+    this.limits.applyTo(channel);
     this.context.directory.added(this.name, name);
   }
 
@@ -123,6 +142,7 @@ export class Topic implements Checkpointed {
     this.flush();
     const removed = channel.store.folder.remove();
     this.channels.delete(channel.name);
+    this.limits.forget(channel);
     channel.close();
     this.context.directory.removed(this.name, channel.name);
     if (this.ephemeral && this.channels.size === 0) this.onUnused();
@@ -145,17 +165,32 @@ export class Topic implements Checkpointed {
       channel.clear();
     } else {
       this.store.deferred.clear();
-      this.fanOut.dropHeld(this.store.log.end);
+      this.store.held.dropFirst(Infinity);
     }
     return this.checkpoint();
   }
 
+  /** Replaces the limits of one channel or, without one, of the topic. */
+  setLimits(limits: QueueLimits, channel?: Channel): Promise<void> {
+    this.flush();
+    (channel ?? this).store.limits = limits;
+    this.limits.applyAll();
+    return this.checkpoint();
+  }
+
   changed(): void {
+    this.dirty = true;
     this.context.checkpointer.later(this);
   }
 
   checkpoint(): Promise<void> {
-    return this.checkpoints.run();
+    return (this.lastCheckpoint = this.checkpoints.run());
+  }
+
+  /** Resolves once all changes so far are durable. Writes nothing if there are none. */
+  async settle(): Promise<void> {
+    await this.lastCheckpoint.catch(() => undefined);
+    if (this.dirty) await this.checkpoint();
   }
 
   /** Writes the publishes of this turn now, so that they come before whatever follows. */
@@ -167,6 +202,7 @@ export class Topic implements Checkpointed {
   close(): void {
     this.flush();
     this.fanOut.close();
+    this.limiter.close();
     for (const channel of this.channels.values()) channel.close();
   }
 
@@ -178,13 +214,16 @@ export class Topic implements Checkpointed {
   ): Promise<void> {
     const { ids, clock, settings, health } = this.context;
     try {
+      if (!this.ephemeral) health.checkRoom();
       ids.prepare(count);
       const sync = write(new Framer(ids, clock.wall()));
       this.count(publishes, count);
       this.unsyncedMessages += count;
-      if (this.ephemeral || this.unsyncedMessages < settings.syncEvery) return;
+      const mustWait =
+        settings.syncEvery === 1 || this.store.log.unsyncedBytes > MAX_UNSYNCED_BYTES;
+      if (this.ephemeral || (!mustWait && this.unsyncedMessages < settings.syncEvery)) return;
       this.unsyncedMessages = 0;
-      if (settings.syncEvery === 1) {
+      if (mustWait) {
         await sync();
       } else {
         sync().catch((error: unknown) => {
@@ -205,9 +244,11 @@ export class Topic implements Checkpointed {
 
   private async writeCheckpoint(): Promise<void> {
     if (this.store.folder.gone) return;
+    this.dirty = false;
     const channels = [...this.channels.values()];
     for (const { store } of [this, ...channels]) {
       try {
+        if (!store.folder.inMemory) this.context.health.checkRoom();
         if (store.deferred.compact()) this.changed();
       } catch (error) {
         // The checkpoint may be what frees the space.

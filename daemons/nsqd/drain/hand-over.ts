@@ -6,7 +6,7 @@ import type { Broker } from '../broker/broker.js';
 import type { Channel } from '../broker/channel.js';
 import { lendChannel, lendTopic } from '../broker/loans.js';
 import type { Topic } from '../broker/topic.js';
-import { encodeParcel, type ParcelLabel } from './parcel.js';
+import { encodeParcel, type ParcelLabel, type QueueLabel } from './parcel.js';
 import type { Peers } from './peers.js';
 
 /** How long a consumer may keep a message before it goes to a peer as well. */
@@ -37,7 +37,7 @@ export class HandOver {
     if (this.on) return;
     this.on = true;
     this.declared = new WeakMap();
-    // Behind the last loop, so that a queue never has two loans.
+    // Behind the last loop, so that no message is sent twice.
     this.loop = this.loop.then(() => this.run());
   }
 
@@ -110,22 +110,21 @@ export class HandOver {
 
   private async move(topic: Topic, channel?: Channel): Promise<void> {
     const now = this.clock.now();
-    const loan = channel ? lendChannel(channel, now - IN_FLIGHT_GRACE_MS) : lendTopic(topic);
-    let accepted = false;
-    try {
-      const label = { ...labelOf(topic), channel: channel?.name };
-      if (loan.count > 0) await this.peers.sendToOne(encodeParcel({ label, runs: loan.runs }, now));
-      accepted = true;
+    const recallBefore = now - IN_FLIGHT_GRACE_MS;
+    const loan = channel ? lendChannel(channel, { recallBefore }) : lendTopic(topic);
+    const label = { ...labelOf(topic), channel: channel?.name };
+    await loan.settleBy(async () => {
+      await this.peers.sendToOne(encodeParcel({ label, runs: loan.runs }, now));
       this.handedOver += loan.count;
-    } finally {
-      loan.settle(accepted);
-    }
+    });
   }
 }
 
 function labelOf(topic: Topic): ParcelLabel {
-  return {
-    topic: { name: topic.name, paused: topic.store.paused },
-    channels: topic.durableChannels.map(({ name, store }) => ({ name, paused: store.paused })),
-  };
+  const label = ({ name, store: { paused, limits } }: Topic | Channel): QueueLabel => ({
+    name,
+    paused,
+    limits,
+  });
+  return { topic: label(topic), channels: topic.durableChannels.map(label) };
 }

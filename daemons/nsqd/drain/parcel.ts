@@ -1,5 +1,6 @@
 import { crc32 } from 'node:zlib';
 import { frameLength, FrameType, MessageField } from '../../../protocol/frames.js';
+import { invalidLimit, type QueueLimits } from '../../../protocol/limits.js';
 import { isEphemeral, isValidName } from '../../../protocol/names.js';
 import type { LentRun } from '../broker/loans.js';
 
@@ -13,6 +14,7 @@ const RunHead = { delayMs: 0, bytes: 8, frames: 12 } as const;
 export interface QueueLabel {
   name: string;
   paused: boolean;
+  limits: QueueLimits;
 }
 
 export interface ParcelLabel {
@@ -103,9 +105,12 @@ function decodeLabel(json: string): ParcelLabel {
 }
 
 function isQueueLabel(value: unknown): value is QueueLabel {
-  const { name, paused } = (value ?? {}) as Partial<Record<keyof QueueLabel, unknown>>;
+  const { name, paused, limits } = (value ?? {}) as Partial<Record<keyof QueueLabel, unknown>>;
   return (
     typeof paused === 'boolean' &&
+    typeof limits === 'object' &&
+    limits !== null &&
+    !invalidLimit(limits, '') &&
     typeof name === 'string' &&
     isValidName(name) &&
     !isEphemeral(name)

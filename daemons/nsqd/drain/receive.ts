@@ -1,7 +1,9 @@
 import { allDone } from '../../common/concurrency.js';
 import { adopt } from '../broker/adoption.js';
 import type { Broker } from '../broker/broker.js';
-import type { Parcel } from './parcel.js';
+import type { Channel } from '../broker/channel.js';
+import type { Topic } from '../broker/topic.js';
+import type { Parcel, QueueLabel } from './parcel.js';
 
 /** The messages have reached no channel yet, and here only an ephemeral one would get them. */
 export class WouldBeDroppedError extends Error {
@@ -10,19 +12,21 @@ export class WouldBeDroppedError extends Error {
 
 /**
  * Takes another node's parcel. It writes before its first `await`, and resolves when all is
- * durable. A queue that is new here is paused if it was there; one that exists keeps its state.
+ * durable. A queue that is new here gets its pause and limits from there; others keep theirs.
  */
 export async function receiveParcel(
   broker: Broker,
   { label, runs }: Parcel,
   now: number,
 ): Promise<void> {
+  broker.health.checkRoom();
   const isNew = !broker.topics.has(label.topic.name);
   const topic = broker.topic(label.topic.name);
-  if (isNew) topic.store.paused = label.topic.paused;
   const missing = label.channels.filter(({ name }) => !topic.channels.has(name));
+  if (isNew) copySettings(label.topic, topic);
   topic.addChannels(missing.map(({ name }) => name));
-  for (const { name, paused } of missing) topic.channel(name).store.paused = paused;
+  for (const queue of missing) copySettings(queue, topic.channel(queue.name));
+  if (isNew || missing.length > 0) topic.limits.applyAll();
 
   const channels = topic.durableChannels;
   if (runs.length > 0 && channels.length === 0 && topic.channels.size > 0) {
@@ -30,4 +34,9 @@ export async function receiveParcel(
   }
   const channel = label.channel === undefined ? undefined : topic.channel(label.channel);
   await allDone([adopt(topic, channel, runs, now), topic.whenSaved(channels)]);
+}
+
+function copySettings({ paused, limits }: QueueLabel, { store }: Topic | Channel): void {
+  store.paused = paused;
+  store.limits = limits;
 }

@@ -1,44 +1,33 @@
-import { HttpError, type ApiRequest } from '../../common/http/request.js';
+import type { ApiRequest } from '../../common/http/request.js';
 import type { Routes } from '../../common/http/server.js';
 import type { Broker } from '../broker/broker.js';
 import type { Channel } from '../broker/channel.js';
 import type { Topic } from '../broker/topic.js';
+import { existingChannel, existingTopic, topicAndChannelName } from './named-queue.js';
 import { storageRefusal } from './refusals.js';
 
 /** Creating, deleting, emptying and pausing. Each answers once its change is durable. */
 export function queueRoutes(broker: Broker): Routes {
-  const existing = (name: string): Topic => {
-    const topic = broker.topics.get(name);
-    if (!topic) throw new HttpError(404, 'TOPIC_NOT_FOUND');
-    return topic;
-  };
-  const namedTopic = (request: ApiRequest): Topic => existing(request.required('topic'));
-  const namedQueue = (request: ApiRequest): [Topic, string] => {
-    const [topic, channel] = [request.validName('topic'), request.validName('channel')];
-    return [existing(topic), channel];
-  };
+  const onTopic = (act: (topic: Topic) => Promise<void>): Routes[string] =>
+    change((request) => act(existingTopic(broker, request.required('topic'))));
   const onChannel = (act: (topic: Topic, channel: Channel) => Promise<void>): Routes[string] =>
-    change((request) => {
-      const [topic, name] = namedQueue(request);
-      const channel = topic.channels.get(name);
-      if (!channel) throw new HttpError(404, 'CHANNEL_NOT_FOUND');
-      return act(topic, channel);
-    });
+    change((request) => act(...existingChannel(broker, request)));
 
   return {
     '/topic/create': change(async (request) => {
       const topic = broker.topic(request.validName('topic', 'INVALID_TOPIC'));
       await broker.whenDiscovered(topic);
+      broker.announce(topic);
       await topic.whenSaved([...topic.channels.values()]);
     }),
-    '/topic/delete': change((request) => broker.deleteTopic(namedTopic(request))),
+    '/topic/delete': onTopic((topic) => broker.deleteTopic(topic)),
     '/topic/empty': change((request) =>
-      existing(request.validName('topic', 'INVALID_TOPIC')).empty(),
+      existingTopic(broker, request.validName('topic', 'INVALID_TOPIC')).empty(),
     ),
-    '/topic/pause': change((request) => namedTopic(request).setPaused(true)),
-    '/topic/unpause': change((request) => namedTopic(request).setPaused(false)),
+    '/topic/pause': onTopic((topic) => topic.setPaused(true)),
+    '/topic/unpause': onTopic((topic) => topic.setPaused(false)),
     '/channel/create': change((request) => {
-      const [topic, name] = namedQueue(request);
+      const [topic, name] = topicAndChannelName(broker, request);
       return topic.whenSaved([topic.channel(name)]);
     }),
     '/channel/delete': onChannel((topic, channel) => topic.deleteChannel(channel)),
@@ -48,11 +37,12 @@ export function queueRoutes(broker: Broker): Routes {
   };
 }
 
-function change(act: (request: ApiRequest) => Promise<void>): Routes[string] {
+/** A POST route whose failures are those of the broker or its disk. */
+export function change(act: (request: ApiRequest) => Promise<unknown>): Routes[string] {
   return {
     async POST(request) {
       try {
-        await act(request);
+        return await act(request);
       } catch (error) {
         throw storageRefusal(error, 500);
       }

@@ -1,12 +1,13 @@
-import { codeOf } from '../../common/errors.js';
 import { HttpError } from '../../common/http/request.js';
-import { TooManyQueuesError } from '../broker/context.js';
+import { QueueFullError, TooManyQueuesError } from '../broker/context.js';
 import { SealedError } from '../services.js';
+import { isDiskFull } from '../storage/reserve.js';
 
 /** The answer to a request that the broker could not carry out. `status` is that of a disk error. */
 export function storageRefusal(error: unknown, status: number): HttpError {
   if (error instanceof HttpError) return error;
   if (error instanceof SealedError) return new HttpError(503, 'EXITING');
   if (error instanceof TooManyQueuesError) return new HttpError(507, 'TOO_MANY_QUEUES');
-  return new HttpError(status, codeOf(error) === 'ENOSPC' ? 'DISK_FULL' : 'DISK_ERROR', error);
+  if (error instanceof QueueFullError) return new HttpError(507, 'QUEUE_FULL');
+  return new HttpError(status, isDiskFull(error) ? 'DISK_FULL' : 'DISK_ERROR', error);
 }

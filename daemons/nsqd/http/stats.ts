@@ -57,6 +57,7 @@ function topicStats(topic: Topic, query: StatsQuery): TopicStats {
     message_count: topic.messageCount,
     message_bytes: topic.messageBytes,
     paused: topic.store.paused,
+    ...limitsOf(topic),
     e2e_processing_latency: NO_LATENCY,
   };
 }
@@ -76,8 +77,13 @@ function channelStats(channel: Channel, query: StatsQuery): ChannelStats {
     client_count: subscriptions.length,
     clients: query.includeClients ? subscriptions.map(({ consumer }) => consumer.stats()) : null,
     paused: channel.store.paused,
+    ...limitsOf(channel),
     e2e_processing_latency: NO_LATENCY,
   };
+}
+
+function limitsOf({ store: { limits } }: Topic | Channel): Pick<TopicStats, 'limits'> {
+  return Object.keys(limits).length > 0 ? { limits } : {};
 }
 
 function producerStats(sessions: Iterable<Session>, topic: string | undefined): ClientStats[] {

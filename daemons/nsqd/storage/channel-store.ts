@@ -1,3 +1,4 @@
+import type { QueueLimits } from '../../../protocol/limits.js';
 import { allDone } from '../../common/concurrency.js';
 import type { Draft } from './batch.js';
 import { Cursor } from './cursor.js';
@@ -10,6 +11,7 @@ import { StateFile } from './state-file.js';
 
 interface ChannelState {
   paused: boolean;
+  limits: QueueLimits;
   topic: Progress;
   adopted: Progress;
   deferred: Progress;
@@ -31,15 +33,16 @@ const STATE_FILE = 'channel.state';
 /** What a channel keeps: its place in the topic's log, and the messages that are its alone. */
 export class ChannelStore {
   paused: boolean;
+  limits: QueueLimits;
   /** Whether its existence would survive a power loss. */
   saved: boolean;
   readonly backlog: Cursor;
+  readonly adoptedLog: Log;
+  readonly adopted: Cursor;
   readonly deferred: DeferredStore;
   /** By lane. */
   readonly sources: readonly [Source, Source, Source];
 
-  private readonly adoptedLog: Log;
-  private readonly adopted: Cursor;
   private readonly stateFile: StateFile<ChannelState>;
 
   /** Opens what `folder` holds. Without a checkpoint there, it reads the topic from `startSeq`. */
@@ -53,6 +56,7 @@ export class ChannelStore {
     const from = (end: number): Progress => ({ end, unfinished: [] });
     this.saved = state !== undefined;
     this.paused = state?.paused ?? false;
+    this.limits = state?.limits ?? {};
     this.backlog = new Cursor(topicLog, state?.topic ?? from(startSeq));
     this.adoptedLog = new Log(folder, 'adopted');
     this.adopted = new Cursor(this.adoptedLog, state?.adopted ?? from(this.adoptedLog.start));
@@ -86,6 +90,7 @@ export class ChannelStore {
     const deferred = this.deferred.unfinished();
     const state: ChannelState = {
       paused: this.paused,
+      limits: this.limits,
       topic: { end: this.backlog.end, unfinished: owed.toDeltas() },
       adopted: { end: this.adopted.end, unfinished: adopted.toDeltas() },
       deferred: { end: this.deferred.log.end, unfinished: deferred.toDeltas() },

@@ -51,15 +51,30 @@ export class Cursor implements Source {
     this.waiting.remove(seq, seq + 1);
   }
 
-  take(most: number): Run | undefined {
+  peek(most: number): Run | undefined {
     const batch = this.batchOfFirst();
     if (!batch) return undefined;
     const { first: firstSeq, firstEnd } = this.waiting;
     const end = Math.min(firstSeq + most, firstEnd, batch.firstSeq + batch.count);
     const frames = this.current.slice(batch, firstSeq, end);
-    this.waiting.remove(firstSeq, end);
-    if (this.waiting.size === 0) this.rest();
     return { frames, count: end - firstSeq, firstSeq, offset: batch.offset, dueAt: 0 };
+  }
+
+  dropFirst(count: number): void {
+    const { waiting } = this;
+    for (const wanted = Math.max(0, waiting.size - count); waiting.size > wanted;) {
+      waiting.remove(
+        waiting.first,
+        Math.min(waiting.first + waiting.size - wanted, waiting.firstEnd),
+      );
+    }
+    if (waiting.size === 0) this.rest();
+  }
+
+  take(most: number): Run | undefined {
+    const run = this.peek(most);
+    if (run) this.dropFirst(run.count);
+    return run;
   }
 
   reread(seq: number, offset: number): Buffer | undefined {
@@ -152,32 +167,42 @@ function holds(batch: Batch, seq: number): boolean {
 /** Remembers its place in a batch, so that slicing front to back walks each frame once. */
 class OpenBatch {
   private batch: Batch | undefined;
-  private seq = 0;
-  private at = 0;
+  /** Where the last slice starts and ends, by record and by byte. */
+  private fromSeq = 0;
+  private fromAt = 0;
+  private toSeq = 0;
+  private toAt = 0;
 
   holding(seq: number): Batch | undefined {
     return this.batch && holds(this.batch, seq) ? this.batch : undefined;
   }
 
   slice(batch: Batch, from: number, to: number): Buffer {
-    if (batch !== this.batch || from < this.seq) {
-      this.batch = batch;
-      this.seq = batch.firstSeq;
-      this.at = 0;
-    }
-    const start = this.walk(batch, from);
-    return batch.payload.subarray(start, this.walk(batch, to));
+    if (batch !== this.batch || from < this.fromSeq)
+      this.fromAt = walk(batch, batch.firstSeq, 0, from);
+    else if (from < this.toSeq) this.fromAt = walk(batch, this.fromSeq, this.fromAt, from);
+    else this.fromAt = walk(batch, this.toSeq, this.toAt, from);
+    this.toAt = walk(batch, from, this.fromAt, to);
+    this.batch = batch;
+    this.fromSeq = from;
+    this.toSeq = to;
+    return batch.payload.subarray(this.fromAt, this.toAt);
   }
 
   close(): void {
     this.batch = undefined;
   }
+}
 
-  private walk({ payload, firstSeq, count }: Batch, to: number): number {
-    let { at } = this;
-    if (to === firstSeq + count) at = payload.length;
-    else for (let seq = this.seq; seq < to; seq++) at += frameLength(payload, at);
-    this.seq = to;
-    return (this.at = at);
-  }
+/** Where record `to` starts in the payload, given that record `from` starts at `fromAt`. */
+function walk(
+  { payload, firstSeq, count }: Batch,
+  from: number,
+  fromAt: number,
+  to: number,
+): number {
+  if (to === firstSeq + count) return payload.length;
+  let at = fromAt;
+  for (let seq = from; seq < to; seq++) at += frameLength(payload, at);
+  return at;
 }

@@ -73,15 +73,29 @@ export class DeferredStore implements Source {
     }
   }
 
-  take(_most: number, dueBy: number): Run | undefined {
-    while (this.heap.size > 0 && this.heap.firstDueAt <= dueBy) {
+  peek(): Run | undefined {
+    while (this.size > 0) {
       const { dueAt, seq, offset } = this.heap.get(0);
       const frames = this.reread(seq, offset);
-      this.heap.dropFirst();
       if (frames) return { frames, count: 1, firstSeq: seq, offset, dueAt };
-      this.finish(seq);
+      this.dropFirst(1);
     }
     return undefined;
+  }
+
+  dropFirst(count: number): void {
+    for (let left = Math.min(count, this.size); left > 0; left--) {
+      this.finish(this.heap.seq(0));
+      this.heap.dropFirst();
+    }
+  }
+
+  take(_most: number, dueBy: number): Run | undefined {
+    const run = this.firstDueAt <= dueBy ? this.peek() : undefined;
+    // Behind a damaged one may be one that is not due.
+    if (!run || run.dueAt > dueBy) return undefined;
+    this.heap.dropFirst();
+    return run;
   }
 
   reread(seq: number, offset: number): Buffer | undefined {

@@ -41,6 +41,8 @@ export class Folder {
     readonly volume: Volume,
     readonly path: string,
     private readonly parent?: Folder,
+    /** What it held when it was opened. */
+    readonly initialEntries: readonly string[] = volume.disk.list(path),
   ) {}
 
   /** Whether it, or a folder around it, was removed. */
@@ -56,20 +58,16 @@ export class Folder {
     return `${this.path}/${name}`;
   }
 
-  list(): string[] {
-    return this.volume.disk.list(this.path);
-  }
-
   /** Opens a subfolder, making it if need be. */
   subfolder(name: string): Folder {
-    if (!this.list().includes(name)) this.volume.disk.makeDirectory(this.pathOf(name));
+    if (!this.initialEntries.includes(name)) this.volume.disk.makeDirectory(this.pathOf(name));
     return new Folder(this.volume, this.pathOf(name), this);
   }
 
   createQueue(name: string): Folder {
     const path = this.pathOf(`${++this.lastNumber}-${name}`);
     this.volume.disk.makeDirectory(path);
-    return new Folder(this.volume, path, this);
+    return new Folder(this.volume, path, this, []);
   }
 
   /** A folder that leaves no trace on this one's disk. */
@@ -82,7 +80,7 @@ export class Folder {
   /** The folders of the queues in here, by name. Finishes deletions that a crash cut short. */
   async loadQueues(): Promise<Map<string, Folder>> {
     const found: { number: number; name: string; entry: string }[] = [];
-    for (const entry of this.list()) {
+    for (const entry of this.initialEntries) {
       const [, number, name] = QUEUE_FOLDER.exec(entry) ?? [];
       if (entry.startsWith(DELETED_PREFIX)) await this.volume.disk.remove(this.pathOf(entry));
       else if (name && isValidName(name)) found.push({ number: Number(number), name, entry });

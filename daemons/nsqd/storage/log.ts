@@ -1,11 +1,11 @@
 import { allDone, SharedRuns } from '../../common/concurrency.js';
-import { asError } from '../../common/errors.js';
 import { encodeBatches, offsetAfter, type Batch, type Draft } from './batch.js';
 import type { Folder } from './folder.js';
 import type { RangeSet } from './range-set.js';
 import { Segment, SegmentReader } from './segment.js';
 
 const SEQ_DIGITS = 16;
+const REWRITE_BYTES = 1024 * 1024;
 const TAIL_SEARCH_BYTES = 64 * 1024;
 /** A finished last segment below this size stays, to spare a quiet topic a new file each time. */
 const KEEP_ACTIVE_BYTES = 64 * 1024;
@@ -25,7 +25,6 @@ export class Log {
   private active: Segment | undefined;
   private readonly unsynced = new Set<Segment>();
   private hasUnsyncedName = false;
-  private missedFailure: Error | undefined;
   private readonly syncs = new SharedRuns(() => this.syncNow());
 
   constructor(
@@ -39,6 +38,12 @@ export class Log {
   /** The number of the oldest record on disk. */
   get start(): number {
     return this.segments[0]?.firstSeq ?? this.end;
+  }
+
+  get unsyncedBytes(): number {
+    let bytes = 0;
+    for (const { size, syncedSize } of this.unsynced) bytes += size - syncedSize;
+    return bytes;
   }
 
   /** Keeps new records off numbers that a checkpoint has seen, even if the files are gone. */
@@ -109,8 +114,7 @@ export class Log {
   private findSegments(): void {
     const { volume } = this.folder;
     const pattern = new RegExp(`^${this.name}-(\\d{${SEQ_DIGITS}})\\.seg$`);
-    const firstSeqs = this.folder
-      .list()
+    const firstSeqs = this.folder.initialEntries
       .flatMap((entry) => pattern.exec(entry)?.[1] ?? [])
       .sort()
       .map(Number);
@@ -140,7 +144,8 @@ export class Log {
     const segment = new Segment(this.pathFor(this.end), this.end, this.end, 0);
     this.folder.volume.disk.create(segment.path);
     // A last segment without a single record had the same name.
-    if (this.segments.at(-1)?.firstSeq === this.end) this.segments.pop();
+    if (this.segments.at(-1)?.firstSeq === this.end)
+      this.unsynced.delete(this.segments.pop() as Segment);
     this.segments.push(segment);
     this.hasUnsyncedName = true;
     return (this.active = segment);
@@ -156,32 +161,47 @@ export class Log {
   }
 
   private async syncNow(): Promise<void> {
-    const { missedFailure, hasUnsyncedName } = this;
-    const segments = [...this.unsynced];
-    this.missedFailure = undefined;
+    const syncs = [...this.unsynced].map((segment) => this.syncSegment(segment));
+    await allDone(this.hasUnsyncedName ? [...syncs, this.syncNames()] : syncs);
+  }
+
+  private async syncNames(): Promise<void> {
     this.hasUnsyncedName = false;
-    this.unsynced.clear();
-    try {
-      const syncs = segments.map((segment) => this.syncSegment(segment));
-      await allDone(hasUnsyncedName ? [...syncs, this.folder.sync()] : syncs);
-    } catch (error) {
-      // The kernel reports a failed write-back once, and it may have hit what was appended
-      // meanwhile. So that fails too, and the file takes no more.
-      if (this.unsynced.size > 0) this.missedFailure = asError(error);
-      this.hasUnsyncedName ||= hasUnsyncedName;
-      this.active = undefined;
+    await this.folder.sync().catch((error: unknown) => {
+      this.hasUnsyncedName = true;
       throw error;
-    }
-    if (missedFailure) throw missedFailure;
+    });
   }
 
   private async syncSegment(segment: Segment): Promise<void> {
-    try {
-      await this.folder.unlessGone(() => this.folder.volume.disk.syncFile(segment.path));
-    } catch (error) {
-      // One that was released meanwhile needs no sync.
-      if (this.segments.includes(segment)) throw error;
+    const { size } = segment;
+    await this.folder.unlessGone(async () => {
+      if (segment.needsRewrite) this.rewrite(segment);
+      try {
+        await this.folder.volume.disk.syncFile(segment.path);
+      } catch (error) {
+        // One that was released meanwhile needs no sync.
+        if (!this.unsynced.has(segment)) return;
+        segment.needsRewrite = true;
+        this.rewrite(segment);
+        throw error;
+      }
+    });
+    segment.syncedSize = size;
+    if (size === segment.size) this.unsynced.delete(segment);
+  }
+
+  /** After a failed fsync, Linux counts the pages as clean, and the next fsync would lie. */
+  private rewrite(segment: Segment): void {
+    const { disk } = this.folder.volume;
+    for (let at = segment.syncedSize; at < segment.size; at += REWRITE_BYTES) {
+      disk.write(
+        segment.path,
+        at,
+        disk.read(segment.path, at, Math.min(REWRITE_BYTES, segment.size - at)),
+      );
     }
+    segment.needsRewrite = false;
   }
 
   private pathFor(firstSeq: number): string {

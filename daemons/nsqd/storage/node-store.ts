@@ -1,6 +1,7 @@
 import type { DrainOrder } from '../../../protocol/drain.js';
 import { SharedRuns } from '../../common/concurrency.js';
 import type { Folder } from './folder.js';
+import { Reserve } from './reserve.js';
 import { StateFile } from './state-file.js';
 
 interface NodeState {
@@ -14,13 +15,15 @@ export class NodeStore {
   /** Change it, then `save`. */
   readonly state: NodeState;
   readonly topics: Folder;
+  readonly reserve: Reserve;
 
   private readonly stateFile: StateFile<NodeState>;
   private readonly saves = new SharedRuns(() =>
     this.stateFile.save(this.state, { evenIfUnchanged: true }),
   );
 
-  constructor(root: Folder) {
+  constructor(root: Folder, reserveBytes: number) {
+    this.reserve = new Reserve(root, reserveBytes);
     this.stateFile = new StateFile(root, 'node.state');
     this.state = this.stateFile.load() ?? { idCeiling: 0, drain: { phase: 'serving', peers: [] } };
     this.topics = root.subfolder('topics');

@@ -19,6 +19,10 @@ export interface Position {
 
 /** One file of a log, which holds the records from `firstSeq` up to `endSeq`. */
 export class Segment {
+  /** The bytes below this would survive a power loss. */
+  syncedSize = 0;
+  /** A sync failed, and the bytes since have not been written again. */
+  needsRewrite = false;
   private readonly marks: Position[];
 
   constructor(

@@ -13,13 +13,19 @@ export interface Run {
   dueAt: number;
 }
 
-/**
- * Messages that wait on disk. One that is taken stays on disk, and comes back after a crash,
- * until it is finished.
- */
-export interface Source {
-  /** How many wait to be taken. */
+/** Messages that wait on disk, in the order in which they would leave. */
+export interface Waiting {
   readonly size: number;
+  /** The first 1 to `most` of them, if there are any. They go on waiting. */
+  peek(most: number): Run | undefined;
+  /** Finishes the first `count` without reading them. */
+  dropFirst(count: number): void;
+  /** Gives back the memory of its read buffers. */
+  rest(): void;
+}
+
+/** A message that is taken stays on disk, and comes back after a crash, until it is finished. */
+export interface Source extends Waiting {
   /** Takes 1 to `most` messages that are due by `dueBy`, if there are any. */
   take(most: number, dueBy: number): Run | undefined;
   /** The frame of a taken message. Undefined, and reported, if it has been damaged since. */
@@ -29,8 +35,6 @@ export interface Source {
   putBack(seq: number, offset: number, dueAt: number): void;
   /** Finishes every message, taken or not. */
   clear(): void;
-  /** Gives back the memory of its read buffers. */
-  rest(): void;
 }
 
 /** What a checkpoint says of a log: below `end`, only `unfinished` is still owed. */

@@ -23,7 +23,7 @@ export class StateFile<State> {
   /** Undefined if it is missing or damaged. Throws if a newer release wrote it. */
   load(): State | undefined {
     const { volume } = this.folder;
-    if (!this.folder.list().includes(this.name)) return undefined;
+    if (!this.folder.initialEntries.includes(this.name)) return undefined;
     const text = volume.disk.read(this.path, 0, volume.disk.size(this.path)).toString();
     const [, checksum, checked = '', version, json = ''] = HEADING.exec(text) ?? [];
     if (checksum !== checksumOf(checked)) {

@@ -1,8 +1,10 @@
+import type { QueueLimits } from '../../../protocol/limits.js';
 import { isEphemeral } from '../../../protocol/names.js';
 import { allDone } from '../../common/concurrency.js';
 import { ChannelStore, type ChannelSnapshot } from './channel-store.js';
 import { DeferredStore } from './deferred-store.js';
 import type { Folder } from './folder.js';
+import { Held } from './held.js';
 import { Log } from './log.js';
 import { RangeSet } from './range-set.js';
 import type { Progress } from './source.js';
@@ -10,9 +12,10 @@ import { StateFile } from './state-file.js';
 
 interface TopicState {
   paused: boolean;
+  limits: QueueLimits;
   discovering: boolean;
   /** Null while a stored channel takes all that comes: it would change with every publish. */
-  heldFrom: number | null;
+  held: { from: number; end: number } | null;
   deferred: Progress;
 }
 
@@ -21,17 +24,18 @@ const STATE_FILE = 'topic.state';
 /** What a topic keeps: its log, the messages that it holds back, and its channels' stores. */
 export class TopicStore {
   paused: boolean;
+  limits: QueueLimits;
   /** It has yet to learn its channels from lookupd, and holds its messages until then. */
   discovering: boolean;
-  /** Records of the log from here on have reached no channel. */
-  heldFrom: number;
   /** Whether its existence would survive a power loss. */
   saved: boolean;
   readonly log: Log;
+  readonly held: Held;
   /** Deferred messages that have reached no channel. */
   readonly deferred: DeferredStore;
 
   private readonly stateFile: StateFile<TopicState>;
+  private readonly knowsHeld: boolean;
 
   /** Opens what `folder` holds, which may be nothing. */
   constructor(readonly folder: Folder) {
@@ -41,8 +45,10 @@ export class TopicStore {
     this.paused = state?.paused ?? false;
     this.discovering = state?.discovering ?? true;
     this.log = new Log(folder, 'log');
-    this.log.reserveBelow(state?.heldFrom ?? 0);
-    this.heldFrom = state?.heldFrom ?? this.log.start;
+    this.limits = state?.limits ?? {};
+    this.log.reserveBelow(state?.held?.end ?? 0);
+    this.held = new Held(this.log, state?.held?.from ?? this.log.start);
+    this.knowsHeld = Boolean(state?.held);
     this.deferred = new DeferredStore(folder, state?.deferred);
   }
 
@@ -52,11 +58,14 @@ export class TopicStore {
       channels.set(name, new ChannelStore(folder, this.log, 0));
     }
     // Only now is the log's start certain, as any checkpoint may have raised it.
-    this.heldFrom = Math.max(this.heldFrom, this.log.start);
-    for (const { backlog, saved } of channels.values()) {
-      // A channel without a checkpoint gets all that is on disk: repeats, never a gap.
-      if (!saved) backlog.skipTo(this.log.start);
-      backlog.extendTo(this.heldFrom);
+    if (!this.knowsHeld) this.held.from = this.log.start;
+    for (const { backlog, saved, folder } of channels.values()) {
+      if (!saved) {
+        const problem = 'has no checkpoint, so it gets every message that is on disk';
+        folder.volume.onDamage({ path: folder.path, problem, lostMessages: 0 });
+        backlog.skipTo(this.log.start);
+      }
+      backlog.extendTo(this.held.from);
     }
     return channels;
   }
@@ -64,7 +73,7 @@ export class TopicStore {
   createChannel(name: string): ChannelStore {
     const { folder } = this;
     const own = isEphemeral(name) ? folder.createInMemory(name) : folder.createQueue(name);
-    return new ChannelStore(own, this.log, this.heldFrom);
+    return new ChannelStore(own, this.log, this.held.from);
   }
 
   /**
@@ -79,12 +88,13 @@ export class TopicStore {
     const state: TopicState = {
       paused: this.paused,
       discovering: this.discovering,
-      heldFrom: hasFlowingStoredChannel ? null : this.heldFrom,
+      limits: this.limits,
+      held: hasFlowingStoredChannel ? null : { from: this.held.from, end: this.log.end },
       deferred: { end: this.deferred.log.end, unfinished: deferred.toDeltas() },
     };
     const owed = new RangeSet();
     for (const channel of channels) owed.addAll(channel.owed);
-    const end = channels.reduce((least, channel) => Math.min(least, channel.end), this.heldFrom);
+    const end = channels.reduce((least, channel) => Math.min(least, channel.end), this.held.from);
 
     // A message that was moved counts as finished at its origin, so its copy goes first.
     await allDone([

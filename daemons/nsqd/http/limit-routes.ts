@@ -1,0 +1,81 @@
+import { invalidLimit, LIMIT_KEYS, type QueueLimits } from '../../../protocol/limits.js';
+import type { Clock } from '../../common/clock.js';
+import { HttpError, type ApiRequest } from '../../common/http/request.js';
+import type { Routes } from '../../common/http/server.js';
+import type { Channel } from '../broker/channel.js';
+import { redrive, RedriveError } from '../broker/dead-letters.js';
+import { peek } from '../broker/peek.js';
+import type { Topic } from '../broker/topic.js';
+import type { Services } from '../services.js';
+import { existingChannel, existingTopic } from './named-queue.js';
+import { change } from './queue-routes.js';
+
+const PEEK_COUNT = { fallback: 10, most: 100 };
+const REDRIVE_COUNT = { fallback: 10_000, most: 1_000_000 };
+const TEXT_LIMITS: readonly string[] = ['when_full', 'dead_letter_topic'];
+
+type FindQueue = (request: ApiRequest) => [Topic, Channel?];
+
+/** Limits, dead letters and peeking. `mayReadMessages` throws for a request that may not. */
+export function limitRoutes(
+  { broker, drain }: Services,
+  clock: Clock,
+  mayReadMessages: (request: ApiRequest) => void,
+): Routes {
+  const findTopic: FindQueue = (request) => [existingTopic(broker, request.validName('topic'))];
+  const findChannel: FindQueue = (request) => existingChannel(broker, request);
+  const limitsOf = (find: FindQueue, names: string[]): Routes[string] =>
+    change((request) => {
+      const [topic, channel] = find(request);
+      if ((channel ?? topic).store.folder.inMemory) throw new HttpError(400, 'EPHEMERAL_QUEUE');
+      return topic.setLimits(parseLimits(request, topic.name, names), channel);
+    });
+  const peekAt = (find: FindQueue): Routes[string] => ({
+    GET(request) {
+      mayReadMessages(request);
+      const [topic, channel] = find(request);
+      return { messages: peek(topic, channel, countOf(request, PEEK_COUNT), clock.now()) };
+    },
+  });
+
+  return {
+    '/topic/limits': limitsOf(findTopic, ['topic']),
+    '/channel/limits': limitsOf(findChannel, ['topic', 'channel']),
+    '/topic/peek': peekAt(findTopic),
+    '/channel/peek': peekAt(findChannel),
+    '/channel/redrive': change(async (request) => {
+      const [topic, channel] = existingChannel(broker, request);
+      if (channel.inMemory) throw new HttpError(400, 'EPHEMERAL_QUEUE');
+      if (drain.phase !== 'serving') throw new HttpError(503, 'DRAINING');
+      const order = { most: countOf(request, REDRIVE_COUNT), from: request.param('from') };
+      return redrive(broker, topic, channel, order).catch((error: unknown) => {
+        throw error instanceof RedriveError ? new HttpError(409, error.code) : error;
+      });
+    }),
+  };
+}
+
+/** The request replaces all limits, so a misspelt one must not pass as an absent one. */
+function parseLimits(request: ApiRequest, topic: string, names: readonly string[]): QueueLimits {
+  const known = [...names, ...LIMIT_KEYS];
+  if (request.paramNames.some((name) => !known.includes(name)))
+    throw new HttpError(400, 'UNKNOWN_LIMIT');
+  const limits: Record<string, unknown> = {};
+  for (const key of LIMIT_KEYS) {
+    const word = request.param(key);
+    if (word !== undefined) limits[key] = TEXT_LIMITS.includes(key) ? word : wholeNumber(word);
+  }
+  const wrong = invalidLimit(limits, topic);
+  if (wrong) throw new HttpError(400, `INVALID_ARG_${wrong.toUpperCase()}`);
+  return limits;
+}
+
+function countOf(request: ApiRequest, { fallback, most }: typeof PEEK_COUNT): number {
+  const count = wholeNumber(request.param('count') ?? String(fallback));
+  if (count >= 1 && count <= most) return count;
+  throw new HttpError(400, 'INVALID_ARG_COUNT');
+}
+
+function wholeNumber(word: string): number {
+  return /^\d+$/.test(word) ? Number(word) : NaN;
+}
