@@ -1,0 +1,87 @@
+import type { V1Pod } from '@kubernetes/client-node';
+import type { NodeEntry } from '../../../protocol/lookupd.js';
+import type { Stats } from '../../../protocol/stats.js';
+import { Sandbox } from '../../support/daemons.js';
+import { helm, serve } from './commands.js';
+import { diagnose } from './diagnosis.js';
+import { Namespace } from './namespace.js';
+
+/** For each test and hook. The waits inside have shorter limits, so that theirs is the error. */
+export const STEP_TIMEOUT_MS = 600_000;
+
+const RELEASE = 'nsqube';
+
+/** The chart and the example manifest, installed as the README says, in namespaces of their own. */
+export class Installation {
+  readonly sandbox = new Sandbox();
+  /** Holds the operator. */
+  system!: Namespace;
+  /** Holds the NsqCluster `demo`, the NsqTopic `orders`, and their clients. */
+  app!: Namespace;
+  /** Holds the pods that need privileges to cause a fault. */
+  faults!: Namespace;
+  private namespaces: Namespace[] = [];
+
+  async install() {
+    const proxy = await serve(this.sandbox, 'kubectl', ['proxy', '--port=0'], /serve on (\S+)/);
+    this.system = new Namespace('nsqube-e2e-system', proxy);
+    this.app = new Namespace('nsqube-e2e', proxy);
+    this.faults = new Namespace('nsqube-e2e-faults', proxy);
+    this.namespaces = [this.system, this.app, this.faults];
+
+    // A run that was killed leaves its installation behind.
+    await this.uninstall();
+    this.sandbox.defer(() => this.uninstall());
+
+    await this.system.create('restricted');
+    await this.app.create('restricted');
+    await this.faults.create('privileged');
+    await helm(
+      ...['install', RELEASE, 'charts/nsqube', `--namespace=${this.system.name}`],
+      ...['--set=image.tag=e2e,image.pullPolicy=Never', '--wait', '--timeout=120s'],
+    );
+    await this.app.kubectl('apply', '--filename=examples/nsqcluster.yaml');
+    await this.ready('nsqcluster/demo');
+    await this.ready('nsqtopic/orders');
+  }
+
+  /** Wraps a test or hook, so that its failure prints the state of the cluster. */
+  diagnosed(body: () => Promise<unknown>) {
+    return async () => {
+      try {
+        await body();
+      } catch (error) {
+        process.stderr.write(await diagnose(this.namespaces));
+        throw error;
+      }
+    };
+  }
+
+  /** kubectl accepts the condition only once its `observedGeneration` is the current one. */
+  ready(resource: string) {
+    return this.app.kubectl('wait', '--for=condition=Ready', resource, '--timeout=180s');
+  }
+
+  async topicsOn(nsqd: V1Pod) {
+    const stats = await this.app.read<Stats>(nsqd, '/stats?format=json&include_clients=false');
+    return stats.topics ?? [];
+  }
+
+  async channelOn(nsqd: V1Pod, topic: string, channel: string) {
+    const found = (await this.topicsOn(nsqd)).find(({ topic_name }) => topic_name === topic);
+    return found?.channels.find(({ channel_name }) => channel_name === channel);
+  }
+
+  /** The nodes registered with one lookupd, each with the name of its pod. */
+  async nodesOn(lookupd: V1Pod) {
+    const { producers } = await this.app.read<{ producers: NodeEntry[] }>(lookupd, '/nodes');
+    return producers.map((node) => ({ ...node, pod: node.broadcast_address.split('.')[0]! }));
+  }
+
+  /** The operator goes last, as it may have finalizers to remove. */
+  private async uninstall() {
+    await Promise.all([this.app.delete(), this.faults.delete()]);
+    await helm('uninstall', RELEASE, `--namespace=${this.system.name}`, '--ignore-not-found');
+    await this.system.delete();
+  }
+}
