@@ -53,6 +53,13 @@ spec:
             - rule: has(self.spec.topicName) || self.metadata.name.size() <= 64
               message: is required when metadata.name has more than 64 characters
               fieldPath: .spec.topicName
+            - rule: "(!has(self.spec.limits) || !has(self.spec.limits.deadLetterTopic) ||
+                self.spec.limits.deadLetterTopic != (has(self.spec.topicName) ? self.spec.topicName
+                : self.metadata.name)) && self.spec.channels.all(c, (!has(c.limits) ||
+                !has(c.limits.deadLetterTopic) || c.limits.deadLetterTopic !=
+                (has(self.spec.topicName) ? self.spec.topicName : self.metadata.name)))"
+              message: limits.deadLetterTopic must be another topic, or every channel would get it again
+              fieldPath: .spec
           properties:
             apiVersion:
               type: string
@@ -84,8 +91,41 @@ spec:
                   type: string
                   maxLength: 64
                   pattern: ^[.a-zA-Z0-9_-]+$
+                paused:
+                  description: Whether the topic takes messages and passes none to its channels.
+                  type: boolean
+                limits:
+                  description: The limits of the topic, and the defaults of all its channels.
+                  type: object
+                  properties:
+                    maxDepth:
+                      description: Limit on the messages that wait, queued or deferred, on each node.
+                      type: integer
+                      minimum: 1
+                      maximum: 1000000000000000
+                    whenFull:
+                      description: "What a publish beyond maxDepth does. Default: Refuse."
+                      type: string
+                      enum:
+                        - Refuse
+                        - DropOldest
+                    maxAge:
+                      description: A message published longer ago is dropped. Such as 90s, 1h30m or 7d.
+                      type: string
+                      maxLength: 32
+                      pattern: ^([1-9][0-9]{0,6}(ms|s|m|h|d)){1,5}$
+                    maxAttempts:
+                      description: A message whose delivery has failed this often becomes a dead letter.
+                      type: integer
+                      minimum: 1
+                      maximum: 65534
+                    deadLetterTopic:
+                      description: "Where dead letters go. Default: <topic>.<channel>.dead."
+                      type: string
+                      maxLength: 64
+                      pattern: ^[.a-zA-Z0-9_-]+$
                 channels:
-                  description: Channels to create. One that is not listed, or no longer, is left alone.
+                  description: Channels to create. One that was never listed is left alone.
                   default: []
                   maxItems: 256
                   type: array
@@ -102,9 +142,42 @@ spec:
                         type: string
                         maxLength: 64
                         pattern: ^[.a-zA-Z0-9_-]+$
+                      paused:
+                        description: Whether it collects messages and delivers none.
+                        type: boolean
+                      limits:
+                        description: Limits that replace the topic's, one by one.
+                        type: object
+                        properties:
+                          maxDepth:
+                            description: Limit on the messages that wait, queued or deferred, on each node.
+                            type: integer
+                            minimum: 1
+                            maximum: 1000000000000000
+                          whenFull:
+                            description: "What a publish beyond maxDepth does. Default: Refuse."
+                            type: string
+                            enum:
+                              - Refuse
+                              - DropOldest
+                          maxAge:
+                            description: A message published longer ago is dropped. Such as 90s, 1h30m or 7d.
+                            type: string
+                            maxLength: 32
+                            pattern: ^([1-9][0-9]{0,6}(ms|s|m|h|d)){1,5}$
+                          maxAttempts:
+                            description: A message whose delivery has failed this often becomes a dead letter.
+                            type: integer
+                            minimum: 1
+                            maximum: 65534
+                          deadLetterTopic:
+                            description: "Where dead letters go. Default: <topic>.<channel>.dead."
+                            type: string
+                            maxLength: 64
+                            pattern: ^[.a-zA-Z0-9_-]+$
                 deletionPolicy:
-                  description: "What deleting this resource does. Retain: nothing. Delete: deletes the topic, its
-                    channels and its messages."
+                  description: "What deleting this resource, or taking a channel off its list, does. Retain: nothing.
+                    Delete: deletes the topic or the channel, with its messages."
                   default: Retain
                   type: string
                   enum:
@@ -164,3 +237,8 @@ spec:
                 topicName:
                   description: The topic's name in NSQ.
                   type: string
+                channels:
+                  description: The channels that are listed, and those that were and have yet to be deleted.
+                  type: array
+                  items:
+                    type: string

@@ -2,11 +2,12 @@ import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, rmSync, writeFileSync, existsSync } from 'node:fs';
 import path from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { LookupdApi, NsqdApi } from '../../client/index.js';
+import { NsqdApi } from '../../client/index.js';
 import { AdminToken } from '../../daemons/common/admin-token.js';
 import { allDone } from '../../daemons/common/concurrency.js';
-import { topicNameOf, type NsqClusterSpec } from '../../operator/api/index.js';
+import type { NsqClusterSpec } from '../../operator/api/index.js';
 import { lookupdFlags, nsqdFlags } from '../../operator/cluster/daemon-flags.js';
+import { declareTopic } from '../../operator/topic/topic-sync.js';
 import { DaemonProcess, type Listeners, type Output } from './daemon-process.js';
 import type { Manifests } from './manifests.js';
 
@@ -48,16 +49,14 @@ export class LocalCluster {
     }
     this.lookupds.push(...Array.from({ length: lookupd.replicas }, (_, id) => this.lookupd(id)));
     await this.run(this.lookupds);
-    await this.createTopics(
-      this.lookupds.map(({ listeners }) => new LookupdApi(listeners.httpAddress)),
-    );
+    await this.declareTopics();
 
     this.nodes.push(...Array.from({ length: nsqd.replicas }, (_, id) => this.node(id)));
     await this.run(this.nodes);
     const apis = this.nodes.map((node) => this.apiOf(node));
     // A node may have been leaving when it last ran.
     await allDone(apis.map((api) => api.drain({ phase: 'serving', peers: [] })));
-    await this.createTopics(apis);
+    await this.declareTopics();
     for (const id of nsqd.replicas > 0 ? this.surplusNodeIds() : []) await this.retire(id);
   }
 
@@ -109,15 +108,13 @@ export class LocalCluster {
     });
   }
 
-  private createTopics(apis: readonly (LookupdApi | NsqdApi)[]): Promise<void> {
-    const createAll = async (api: LookupdApi | NsqdApi): Promise<void> => {
-      for (const topic of this.manifests.topics) {
-        await api.createTopic(topicNameOf(topic));
-        for (const { name } of topic.spec.channels)
-          await api.createChannel(topicNameOf(topic), name);
-      }
-    };
-    return allDone(apis.map(createAll));
+  /** On the daemons that have started so far. */
+  private async declareTopics(): Promise<void> {
+    const addresses = (daemons: DaemonProcess[]): string[] =>
+      daemons.map(({ listeners }) => listeners.httpAddress);
+    for (const topic of this.manifests.topics) {
+      await declareTopic(topic, addresses(this.lookupds), addresses(this.nodes));
+    }
   }
 
   /** Nodes that have data here, but that the manifest no longer asks for. */

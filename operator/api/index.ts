@@ -1,3 +1,4 @@
+export { forcedNodes, isPaused, FORCE_ANNOTATION, PAUSE_ANNOTATION } from './annotations.js';
 export { API_GROUP, API_VERSION } from './common.js';
 export type { Resources } from './component.js';
 export {
@@ -15,4 +16,5 @@ export {
   type NsqClusterStatus,
   type TierStatus,
 } from './nsq-cluster-status.js';
+export { queueLimitsOf } from './queue-limits.js';
 export { nsqTopicSchema, topicNameOf, type NsqTopic, type NsqTopicStatus } from './nsq-topic.js';

@@ -8,16 +8,15 @@ import {
   metadataSchema,
   observedGenerationSchema,
 } from './common.js';
+import { durableNameSchema, limitsSchema } from './queue-limits.js';
 import { keyedBy, withRule, withTransitionRule } from './rules.js';
 
-/** NSQ's names less the `#ephemeral` ones, which vanish when idle and so cannot be declared. */
-const durableNameSchema = z
-  .string()
-  .max(MAX_NAME_LENGTH)
-  .regex(/^[.a-zA-Z0-9_-]+$/, "must consist of letters, digits, '.', '_' and '-'");
+export const MAX_CHANNELS = 256;
 
 const channelSchema = z.strictObject({
   name: durableNameSchema.describe("The channel's name in NSQ."),
+  paused: z.boolean().optional().describe('Whether it collects messages and delivers none.'),
+  limits: limitsSchema.optional().describe("Limits that replace the topic's, one by one."),
 });
 
 const specSchema = withTransitionRule(
@@ -33,15 +32,22 @@ const specSchema = withTransitionRule(
     topicName: durableNameSchema
       .optional()
       .describe("The topic's name in NSQ. Default: metadata.name. Immutable."),
-    channels: keyedBy('name', z.array(channelSchema).max(256))
+    paused: z
+      .boolean()
+      .optional()
+      .describe('Whether the topic takes messages and passes none to its channels.'),
+    limits: limitsSchema
+      .optional()
+      .describe('The limits of the topic, and the defaults of all its channels.'),
+    channels: keyedBy('name', z.array(channelSchema).max(MAX_CHANNELS))
       .default([])
-      .describe('Channels to create. One that is not listed, or no longer, is left alone.'),
+      .describe('Channels to create. One that was never listed is left alone.'),
     deletionPolicy: z
       .enum(['Retain', 'Delete'])
       .default('Retain')
       .describe(
-        'What deleting this resource does. Retain: nothing. Delete: deletes the topic, ' +
-          'its channels and its messages.',
+        'What deleting this resource, or taking a channel off its list, does. Retain: nothing. ' +
+          'Delete: deletes the topic or the channel, with its messages.',
       ),
   }),
   {
@@ -59,9 +65,13 @@ const statusSchema = z.object({
     .optional()
     .describe('Ready: the topic and its channels exist on every ready pod of both tiers.'),
   topicName: z.string().optional().describe("The topic's name in NSQ."),
+  channels: z
+    .array(z.string())
+    .optional()
+    .describe('The channels that are listed, and those that were and have yet to be deleted.'),
 });
 
-export const nsqTopicSchema = withRule(
+const manifestSchema = withRule(
   z
     .strictObject({
       apiVersion: z.literal(API_VERSION),
@@ -80,9 +90,27 @@ export const nsqTopicSchema = withRule(
   },
 );
 
+const OWN_NAME = '(has(self.spec.topicName) ? self.spec.topicName : self.metadata.name)';
+const sendsElsewhere = (queue: string): string =>
+  `(!has(${queue}.limits) || !has(${queue}.limits.deadLetterTopic) || ` +
+  `${queue}.limits.deadLetterTopic != ${OWN_NAME})`;
+
+export const nsqTopicSchema = withRule(manifestSchema, {
+  rule: `${sendsElsewhere('self.spec')} && self.spec.channels.all(c, ${sendsElsewhere('c')})`,
+  holds: (topic) =>
+    [topic.spec, ...topic.spec.channels].every(
+      ({ limits }) => limits?.deadLetterTopic !== topicNameOf(topic),
+    ),
+  message: 'limits.deadLetterTopic must be another topic, or every channel would get it again',
+  fieldPath: '.spec',
+});
+
 export type NsqTopic = z.output<typeof nsqTopicSchema>;
 export type NsqTopicStatus = z.output<typeof statusSchema>;
 
-export function topicNameOf(topic: { metadata: { name: string }; spec: NsqTopic['spec'] }): string {
+export function topicNameOf(topic: {
+  metadata: { name: string };
+  spec: { topicName?: string };
+}): string {
   return topic.spec.topicName ?? topic.metadata.name;
 }

@@ -67,6 +67,9 @@ describe('NsqTopic', () => {
     [{ cluster: 'c' }, 'a'.repeat(65), /^spec.topicName: is required/],
     [{ cluster: 'c', topicName: 'a#ephemeral' }, 'demo', /^spec.topicName: must consist/],
     [{ cluster: 'c', channels: [{ name: 'a' }, { name: 'a' }] }, 'demo', /^spec.channels: .*once/],
+    [{ cluster: 'c', limits: { maxAge: '0s' } }, 'demo', /^spec.limits.maxAge: must be a duration/],
+    [{ cluster: 'c', limits: { maxAge: '' } }, 'demo', /^spec.limits.maxAge: /],
+    [{ cluster: 'c', limits: { deadLetterTopic: 'demo' } }, 'demo', /must be another topic/],
   ])('refuses %j', (spec, name, complaint) => {
     expect(complaints(nsqTopicSchema, manifest('NsqTopic', spec, name))).toMatch(complaint);
   });

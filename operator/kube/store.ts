@@ -51,8 +51,8 @@ export class Store<T extends KubeObject> {
 /** Whether a change is more than a write to the status. */
 export function changesIntent({ before, after }: Change<KubeObject>): boolean {
   const intent = (object?: KubeObject): string => {
-    const { uid, generation, deletionTimestamp, finalizers } = object?.metadata ?? {};
-    return JSON.stringify([uid, generation, deletionTimestamp, finalizers]);
+    const { uid, generation, deletionTimestamp, finalizers, annotations } = object?.metadata ?? {};
+    return JSON.stringify([uid, generation, deletionTimestamp, finalizers, annotations]);
   };
   return intent(before) !== intent(after);
 }

@@ -1,6 +1,6 @@
 import { isRunning } from '../cluster/members.js';
 import { unmet, type Verdict } from '../kube/status.js';
-import type { Failure, Tiers } from './topic-sync.js';
+import { describeFailures, type Failure, type Tiers } from './tiers.js';
 
 /** A pod that is not ready serves no client, so its restart does not make every topic unready. */
 export function syncVerdict({ lookupds, nodes }: Tiers, failures: Failure[]): Verdict {
@@ -18,8 +18,4 @@ export function deletionObstacle({ nodes }: Tiers, expectedNodes: number): strin
   if (expectedNodes === 0) return 'the cluster is scaled to 0, and its volumes hold the topic';
   const running = nodes.filter(isRunning).length;
   return running < expectedNodes ? `${running} of ${expectedNodes} nodes are running` : undefined;
-}
-
-export function describeFailures(failures: Failure[]): string {
-  return failures.map(({ member, error }) => `${member.name}: ${error}`).join('; ');
 }
