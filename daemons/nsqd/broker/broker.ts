@@ -143,6 +143,8 @@ export class Broker {
   async close(): Promise<void> {
     this.closed = true;
     this.context.checkpointer.close();
+    const channels = this.durableTopics.flatMap((topic) => topic.durableChannels);
+    await allDone(channels.map(({ inFlight }) => inFlight.burials));
     const slot = pLimit(CONCURRENT_CLOSES);
     const closing = [...this.topics.values()].map((topic) => {
       for (const channel of topic.channels.values()) channel.inFlight.requeueAll();

@@ -1,5 +1,6 @@
 import { attemptsOf, withNextAttempt } from '../../../protocol/frames.js';
 import { Alarm } from '../../common/clock.js';
+import { allDone } from '../../common/concurrency.js';
 import { messageOf } from '../../common/errors.js';
 import type { ChannelStore } from '../storage/channel-store.js';
 import type { Deferral } from '../storage/deferred-store.js';
@@ -26,6 +27,8 @@ export interface InFlightOwner {
  */
 export class InFlight {
   readonly table = new FlightTable();
+  /** Resolves when the dead letters that are under way have been stored, or kept. */
+  burials: Promise<void> = Promise.resolve();
   private requeues: number[] = [];
   private readonly alarm: Alarm;
   private closed = false;
@@ -148,7 +151,7 @@ export class InFlight {
     }
     this.store.deferred.add(deferrals);
     for (const slot of slots.slice(first)) if (!dead.has(slot)) this.finish(slot);
-    if (dead.size > 0) void this.bury(dead);
+    if (dead.size > 0) this.burials = allDone([this.burials, this.bury(dead)]);
     return slots.length - first;
   }
 

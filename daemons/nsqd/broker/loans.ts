@@ -57,8 +57,20 @@ export class Loan {
   }
 }
 
-/** Lends what waits in a channel, due or not, and what consumers took before `recallBefore`. */
-export function lendChannel(channel: Channel, { most = Infinity, recallBefore = -Infinity }): Loan {
+export interface LoanTerms {
+  most?: number;
+  /** Consumers must give back what they took before this time. */
+  recallBefore?: number;
+  /**
+   * If nothing else is left, they must also give back every redelivery. One that is requeued
+   * again and again is never old, and never waits.
+   */
+  recallRedeliveries?: boolean;
+}
+
+/** Lends what waits in a channel, due or not, and what the terms take from its consumers. */
+export function lendChannel(channel: Channel, terms: LoanTerms): Loan {
+  const { most = Infinity, recallBefore = -Infinity } = terms;
   const { inFlight, store } = channel;
   const { table } = inFlight;
   const lent = --lastHolder;
@@ -72,10 +84,12 @@ export function lendChannel(channel: Channel, { most = Infinity, recallBefore = 
     channel.dispatchSoon();
   });
   return filled(loan, () => {
+    const recallsRedeliveries = terms.recallRedeliveries === true && channel.limiter.waiting === 0;
+    const isRecalled = (slot: number): boolean =>
+      table.takenAt(slot) < recallBefore ||
+      (recallsRedeliveries && table.lane(slot) === Lane.deferred);
     const stuck = table.select((slot) =>
-      table.holder(slot) > 0
-        ? table.takenAt(slot) < recallBefore
-        : table.holder(slot) === Holder.retry,
+      table.holder(slot) > 0 ? isRecalled(slot) : table.holder(slot) === Holder.retry,
     );
     for (const slot of stuck.sort((a, b) => table.seq(a) - table.seq(b))) {
       if (loan.room === 0) break;

@@ -136,6 +136,7 @@ export class Topic implements Checkpointed {
   async whenSaved(channels: readonly Channel[] = []): Promise<void> {
     const stores = [this.store, ...channels.map((channel) => channel.store)];
     if (!stores.every((store) => store.saved)) await this.checkpoint();
+    await allDone(stores.map(({ folder }) => folder.ensureSynced()));
   }
 
   async deleteChannel(channel: Channel): Promise<void> {

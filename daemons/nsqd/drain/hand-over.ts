@@ -21,6 +21,7 @@ export class HandOver {
   blocked: string | undefined;
 
   private on = false;
+  private startedAt = 0;
   private loop: Promise<void> = Promise.resolve();
   private wake: (() => void) | undefined;
   /** What each peer has been told of each topic's channels. */
@@ -36,6 +37,7 @@ export class HandOver {
   start(): void {
     if (this.on) return;
     this.on = true;
+    this.startedAt = this.clock.now();
     this.declared = new WeakMap();
     // Behind the last loop, so that no message is sent twice.
     this.loop = this.loop.then(() => this.run());
@@ -109,10 +111,16 @@ export class HandOver {
   }
 
   private async move(topic: Topic, channel?: Channel): Promise<void> {
+    const label = { ...labelOf(topic), channel: channel?.name };
+    if (!this.peers.accepting) {
+      // While no peer takes anything, consumers are the only way out: leave them their messages.
+      await this.peers.sendToOne(encodeParcel({ label, runs: [] }, 0));
+      if (!this.on || (channel ?? topic).store.folder.gone) return;
+    }
     const now = this.clock.now();
     const recallBefore = now - IN_FLIGHT_GRACE_MS;
-    const loan = channel ? lendChannel(channel, { recallBefore }) : lendTopic(topic);
-    const label = { ...labelOf(topic), channel: channel?.name };
+    const terms = { recallBefore, recallRedeliveries: this.startedAt < recallBefore };
+    const loan = channel ? lendChannel(channel, terms) : lendTopic(topic);
     await loan.settleBy(async () => {
       await this.peers.sendToOne(encodeParcel({ label, runs: loan.runs }, now));
       this.handedOver += loan.count;

@@ -10,6 +10,8 @@ const COOL_OFF_MS = 15_000;
 /** The nodes that stay. They take parcels in turn. */
 export class Peers {
   addresses: readonly string[] = [];
+  /** Whether the last call of `sendToOne` succeeded. */
+  accepting = false;
   private readonly failedAt = new Map<string, number>();
   private turn = 0;
 
@@ -27,11 +29,13 @@ export class Peers {
     for (const address of order) {
       try {
         await this.sendTo(address, parcel);
+        this.accepting = true;
         return;
       } catch (error) {
         reasons.push(messageOf(error));
       }
     }
+    this.accepting = false;
     throw new Error(reasons.join('; ') || 'the drain order names no peer');
   }
 

@@ -34,7 +34,7 @@ const STATE_FILE = 'channel.state';
 export class ChannelStore {
   paused: boolean;
   limits: QueueLimits;
-  /** Whether its existence would survive a power loss. */
+  /** Whether it has a state file. */
   saved: boolean;
   readonly backlog: Cursor;
   readonly adoptedLog: Log;

@@ -100,6 +100,11 @@ export class Folder {
     return this.syncs.run();
   }
 
+  /** As `sync`, but only once: the process that made the folder may have died before its own. */
+  async ensureSynced(): Promise<void> {
+    if (!this.linked) await this.sync();
+  }
+
   /** Failures no longer matter once the folder is gone, and are then expected. */
   async unlessGone(work: () => Promise<unknown>): Promise<void> {
     try {

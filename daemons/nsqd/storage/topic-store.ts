@@ -7,6 +7,7 @@ import type { Folder } from './folder.js';
 import { Held } from './held.js';
 import { Log } from './log.js';
 import { RangeSet } from './range-set.js';
+import { isDiskFull } from './reserve.js';
 import type { Progress } from './source.js';
 import { StateFile } from './state-file.js';
 
@@ -27,7 +28,7 @@ export class TopicStore {
   limits: QueueLimits;
   /** It has yet to learn its channels from lookupd, and holds its messages until then. */
   discovering: boolean;
-  /** Whether its existence would survive a power loss. */
+  /** Whether it has a state file. */
   saved: boolean;
   readonly log: Log;
   readonly held: Held;
@@ -102,17 +103,22 @@ export class TopicStore {
       this.deferred.log.sync(),
       ...channels.map((channel) => channel.sync()),
     ]);
-    try {
-      await allDone(channels.map((channel) => channel.save()));
-      await this.stateFile.save(state);
-      this.saved = true;
-    } finally {
-      // Also after a failure: on a full disk, this is what makes room for the next attempt.
-      await allDone([
+    const release = (): Promise<void> =>
+      allDone([
         this.log.release(owed, end),
         this.deferred.log.release(deferred, state.deferred.end),
         ...channels.map((channel) => channel.release()),
       ]);
+    try {
+      await allDone(channels.map((channel) => channel.save()));
+      await this.stateFile.save(state);
+      this.saved = true;
+    } catch (error) {
+      // This makes room for the next attempt. A crash before that one reports the finished
+      // messages as missing, but loses none.
+      if (isDiskFull(error)) await release();
+      throw error;
     }
+    await release();
   }
 }
