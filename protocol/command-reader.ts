@@ -73,6 +73,14 @@ export class CommandReader {
     this.parse();
   }
 
+  /** Gives up the input that has not been parsed: after an upgrade it is the new layer's. */
+  takeUnread(): Buffer {
+    const unread = this.bytes.subarray(this.start, this.end);
+    this.bytes = NOTHING;
+    this.start = this.end = 0;
+    return unread;
+  }
+
   /** Call at the end of the stream. Throws if it ended inside a body. */
   finish(): void {
     if (this.body) throw this.body.cutShort(this.end - this.start);

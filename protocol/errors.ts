@@ -9,7 +9,11 @@ export type ErrorCode =
   | 'E_MPUB_FAILED'
   | 'E_DPUB_FAILED'
   | 'E_SUB_FAILED'
+  | 'E_IDENTIFY_FAILED'
   | 'E_AUTH_DISABLED'
+  | 'E_AUTH_FIRST'
+  | 'E_AUTH_FAILED'
+  | 'E_UNAUTHORIZED'
   | 'E_FIN_FAILED'
   | 'E_REQ_FAILED'
   | 'E_TOUCH_FAILED';

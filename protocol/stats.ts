@@ -67,5 +67,8 @@ export interface ClientStats {
   tls_version: string;
   tls_negotiated_protocol: string;
   tls_negotiated_protocol_is_mutual: boolean;
+  authed?: true;
+  auth_identity?: string;
+  auth_identity_url?: string;
   pub_counts?: { topic: string; count: number }[];
 }

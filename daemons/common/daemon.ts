@@ -1,7 +1,15 @@
 import { once } from 'node:events';
 import { messageOf } from './errors.js';
+import {
+  parseCommandLine,
+  UsageError,
+  withDefaults,
+  type CommandLine,
+} from './flags/command-line.js';
 import type { commonFlags } from './flags/common-flags.js';
-import { parseFlags, usage, UsageError, type FlagTable, type OptionsOf } from './flags/table.js';
+import { readConfigFile } from './flags/config-file.js';
+import { usage } from './flags/help.js';
+import type { FlagTable, OptionsOf } from './flags/table.js';
 import { createLogger, type Logger } from './logger.js';
 import { stopSignal } from './signals.js';
 import { versionLine } from './version.js';
@@ -13,6 +21,7 @@ export interface RunningDaemon {
 }
 
 type DaemonFlags = FlagTable & typeof commonFlags;
+type CommonOptions = OptionsOf<typeof commonFlags>;
 
 export interface DaemonDefinition<Table extends DaemonFlags> {
   name: string;
@@ -29,31 +38,36 @@ export async function runDaemon<Table extends DaemonFlags>(
   args: readonly string[],
 ): Promise<number> {
   const { name, flags } = definition;
-  if (args.some((word) => /^--?h(elp)?$/.test(word))) {
-    process.stderr.write(usage(name, flags));
-    return 0;
-  }
-  let options: OptionsOf<Table>;
+  let commandLine: CommandLine<Table>;
   try {
-    options = parseFlags(flags, args);
+    commandLine = parseCommandLine(flags, args);
   } catch (error) {
     if (!(error instanceof UsageError)) throw error;
     process.stderr.write(`${name}: ${error.message}\nRun ${name} --help for the flags.\n`);
     return 2;
   }
-  const { version, logLevel } = options as OptionsOf<typeof commonFlags>;
+  const { wantsHelp, given } = commandLine;
+  if (wantsHelp) {
+    process.stderr.write(usage(name, flags));
+    return 0;
+  }
+  const { version, config } = given as Partial<CommonOptions>;
   if (version) {
     process.stdout.write(`${versionLine(name)}\n`);
     return 0;
   }
 
-  const logger = createLogger(name, logLevel);
+  const logger = createLogger(name, 'info');
   // `nsqube dev` starts daemons with a channel. They tell it where they listen, and end with it.
   const signalled = Promise.race([
     stopSignal(),
     once(process, 'disconnect').then(() => 'orphaned'),
   ]);
   try {
+    const file = config ? await readConfigFile(flags, config) : undefined;
+    const options = withDefaults(flags, { ...file?.given, ...given });
+    logger.level = (options as CommonOptions).logLevel;
+    for (const warning of file?.warnings ?? []) logger.warn(warning);
     const daemon = await definition.start(options, logger);
     logger.info(daemon.addresses, 'listening');
     if (process.connected) process.send?.(daemon.addresses);

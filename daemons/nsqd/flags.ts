@@ -3,9 +3,29 @@ import { hostname } from 'node:os';
 import { crc32 } from 'node:zlib';
 import { MAX_TIMER_MS } from '../common/clock.js';
 import { broadcastAddressFlag, commonFlags } from '../common/flags/common-flags.js';
-import { flag, listFlag, type OptionsOf } from '../common/flags/table.js';
-import { address, duration, integer, text, type ValueType } from '../common/flags/values.js';
+import {
+  flag,
+  inertFlag,
+  listFlag,
+  splitAtCommas,
+  withConfigKey,
+  type Flag,
+  type OptionsOf,
+} from '../common/flags/table.js';
+import {
+  address,
+  addressOrPath,
+  boolean,
+  duration,
+  integer,
+  optional,
+  text,
+  type ValueType,
+} from '../common/flags/values.js';
+import { authFlags } from './auth/flags.js';
 import { lookupdTarget } from './discovery/target.js';
+import { statsdFlags } from './statsd/flags.js';
+import { tlsFlags } from './tls/flags.js';
 
 const MAX_NODE_ID = 1023;
 const MIB = 1024 * 1024;
@@ -22,7 +42,20 @@ const quantile: ValueType<number> = {
     if (Number(value) > 0 && Number(value) <= 1) return Number(value);
     throw new Error('expected a number above 0, up to 1');
   },
+  fromConfig: String,
 };
+
+/** Unlike other lists, it is split at commas on the command line too. The highest comes first. */
+function quantilesFlag(help: string): Flag<number[]> {
+  const list = listFlag(quantile, help);
+  return {
+    ...list,
+    read: (values) => [...new Set(list.read(values.flatMap(splitAtCommas)))].sort((a, b) => b - a),
+    show: (values) => (values.length > 0 ? values : null),
+  };
+}
+
+const NO_SCANNING = 'each deadline has an exact timer, so no queue is scanned.';
 
 const hostNodeId = {
   shown: 'a hash of the host name',
@@ -30,18 +63,41 @@ const hostNodeId = {
 };
 
 export const nsqdFlags = {
-  tcpAddress: flag(address, '0.0.0.0:4150', 'Where producers and consumers connect.'),
-  httpAddress: flag(address, '0.0.0.0:4151', 'Where the HTTP API, probes and metrics are served.'),
+  tcpAddress: flag(addressOrPath, '0.0.0.0:4150', 'Where producers and consumers connect.'),
+  httpAddress: flag(
+    optional(addressOrPath),
+    '0.0.0.0:4151',
+    'Where the HTTP API, probes and metrics are served. Empty turns it off.',
+  ),
+  httpsAddress: flag(
+    optional(address),
+    '0.0.0.0:4152',
+    'Where they are served over TLS, given --tls-cert. Empty turns it off.',
+  ),
   broadcastAddress: broadcastAddressFlag,
   broadcastTcpPort: flag(port, '0', 'The TCP port to tell lookupd; 0 is the listening one.'),
   broadcastHttpPort: flag(port, '0', 'The HTTP port to tell lookupd; 0 is the listening one.'),
-  nodeId: flag(integer(0, MAX_NODE_ID), hostNodeId, 'Starts each message id; unique in a cluster.'),
-  lookupdTcpAddress: listFlag(
-    lookupdTarget,
-    'A lookupd to register with. With dns+ in front, every address that the name resolves to.',
+  nodeId: withConfigKey(
+    'id',
+    flag(integer(0, MAX_NODE_ID), hostNodeId, 'Starts each message id; unique in a cluster.'),
   ),
-  httpClientRequestTimeout: flag(timeout, '5s', 'Limit on asking lookupd for channels.'),
+  lookupdTcpAddress: withConfigKey(
+    'nsqlookupd_tcp_addresses',
+    listFlag(
+      lookupdTarget,
+      'A lookupd to register with. With dns+ in front, every address that the name resolves to.',
+    ),
+  ),
+  httpClientConnectTimeout: flag(timeout, '2s', 'Limit on connecting to an auth server.'),
+  httpClientRequestTimeout: flag(timeout, '5s', 'Limit on a request to lookupd or an auth server.'),
   adminTokenFile: flag(text, '', 'Holds the bearer token that turns on /drain and /handover.'),
+  requireAdminToken: flag(
+    boolean,
+    'false',
+    'Demand that token also to delete, empty, pause, redrive and configure.',
+  ),
+  ...authFlags,
+  ...tlsFlags,
 
   dataPath: flag(text, '.', 'An existing directory for messages and state.'),
   maxBytesPerFile: flag(count(1), '104857600', 'The size at which a log starts a new segment.'),
@@ -70,11 +126,20 @@ export const nsqdFlags = {
   outputBufferTimeout: flag(timeout, '250ms', 'Reported in IDENTIFY. Output is never held back.'),
   minOutputBufferTimeout: flag(timeout, '25ms', 'Least output_buffer_timeout in IDENTIFY.'),
   maxOutputBufferTimeout: flag(timeout, '30s', 'Limit on output_buffer_timeout in IDENTIFY.'),
-  e2eProcessingLatencyPercentile: listFlag(
-    quantile,
-    'A quantile of the time from publish to FIN to show in /stats.',
+  snappy: flag(boolean, 'true', 'Let clients ask for snappy compression.'),
+  deflate: flag(boolean, 'true', 'Let clients ask for deflate compression.'),
+  maxDeflateLevel: flag(integer(1, 9), '6', 'Limit on the deflate level that a client gets.'),
+
+  e2eProcessingLatencyPercentile: withConfigKey(
+    'e2e_processing_latency_percentiles',
+    quantilesFlag('Quantiles of the time from publish to FIN to report, such as 0.5,0.99.'),
   ),
   e2eProcessingLatencyWindowTime: flag(timeout, '10m', 'How far back those quantiles look.'),
+  ...statsdFlags,
+
+  queueScanWorkerPoolMax: inertFlag(count(0), '4', NO_SCANNING),
+  queueScanSelectionCount: inertFlag(count(0), '20', NO_SCANNING),
+  workerId: withConfigKey(null, inertFlag(boolean, 'false', 'use --node-id, as in Go.')),
   ...commonFlags,
 };
 

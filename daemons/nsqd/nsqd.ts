@@ -1,13 +1,11 @@
 import { setMaxListeners } from 'node:events';
 import { hostname } from 'node:os';
-import { resolve } from 'node:path';
 import { NsqdApi } from '../../client/http/nsqd-api.js';
-import { formatAddress } from '../../protocol/address.js';
 import { AdminToken } from '../common/admin-token.js';
 import { systemClock as clock } from '../common/clock.js';
 import type { DaemonDefinition, RunningDaemon } from '../common/daemon.js';
 import { monitoringRoutes } from '../common/http/monitoring.js';
-import { serveHttp, type HttpServer } from '../common/http/server.js';
+import { formatListenAddress, portOf } from '../common/listen.js';
 import type { Logger } from '../common/logger.js';
 import { DAEMON_VERSION } from '../common/version.js';
 import { Broker } from './broker/broker.js';
@@ -15,16 +13,24 @@ import { Discovery } from './discovery/discovery.js';
 import { Drain } from './drain/drain.js';
 import type { SendParcel } from './drain/peers.js';
 import { nsqdFlags, type NsqdOptions } from './flags.js';
+import { configRoutes } from './http/config-routes.js';
 import { drainRoutes } from './http/drain-routes.js';
+import { GUARDED_ROUTES } from './http/guarded-routes.js';
 import { limitRoutes } from './http/limit-routes.js';
+import { serveRoutes, type HttpListeners } from './http/listeners.js';
+import { watchGarbageCollector } from './http/memory-stats.js';
 import { publishRoutes } from './http/publish-routes.js';
 import { queueRoutes } from './http/queue-routes.js';
 import { statusRoutes } from './http/status-routes.js';
 import { nsqdMetrics } from './metrics.js';
+import { settleOptions } from './options.js';
 import type { Services } from './services.js';
+import { startStatsd } from './statsd/pusher.js';
 import { lockDirectory } from './storage/directory-lock.js';
 import { FileDisk } from './storage/file-disk.js';
 import { serveTcp } from './tcp/server.js';
+import { TlsAcceptor } from './tls/acceptor.js';
+import { PemFiles } from './tls/pem-files.js';
 
 export const nsqd: DaemonDefinition<typeof nsqdFlags> = { name: 'nsqd', flags: nsqdFlags, start };
 
@@ -32,8 +38,10 @@ export const nsqd: DaemonDefinition<typeof nsqdFlags> = { name: 'nsqd', flags: n
 const PARCEL_TIMEOUT_MS = 15_000;
 
 async function start(given: NsqdOptions, logger: Logger): Promise<RunningDaemon> {
-  const options = { ...given, dataPath: resolve(given.dataPath) };
-  const token = new AdminToken(options.adminTokenFile);
+  const options = settleOptions(given);
+  const token = new AdminToken(options.adminTokenFile, options.requireAdminToken);
+  const security = await securityOf(options, logger);
+  watchGarbageCollector();
   const unlock = lockDirectory(options.dataPath);
   const disk = new FileDisk();
   const discovery = new Discovery(
@@ -60,43 +68,63 @@ async function start(given: NsqdOptions, logger: Logger): Promise<RunningDaemon>
     return new NsqdApi(address, call).handOver(parcel);
   };
   const drain = new Drain(broker, sendParcel, clock, logger);
-  const services = { options, logger, broker, drain };
+  const services = { options, logger, broker, drain, ...security };
 
   const tcp = await serveTcp(services);
   drain.onCordon = () => {
     for (const session of tcp.sessions) session.turnAway();
   };
-  const http: HttpServer = await serveHttp(
-    {
-      ...statusRoutes(services, tcp, () => http.address.port),
-      ...publishRoutes(services),
-      ...queueRoutes(broker),
-      ...limitRoutes(services, clock, () => undefined),
-      ...drainRoutes(services, token, clock),
-      ...monitoringRoutes(nsqdMetrics(services, tcp, discovery), readiness(services, discovery)),
-    },
-    options.httpAddress,
-    logger,
-  );
+  const routes = {
+    ...statusRoutes(services, tcp, () => portOf(web.http?.address)),
+    ...publishRoutes(services),
+    ...queueRoutes(broker),
+    ...limitRoutes(services, clock, () => undefined),
+    ...configRoutes(services, discovery),
+    ...drainRoutes(services, token, clock),
+    ...monitoringRoutes(nsqdMetrics(services, tcp, discovery), readiness(services, discovery)),
+  };
+  // Empty at first: the HTTPS port may get a request before the HTTP port is open.
+  const web: HttpListeners = {};
+  Object.assign(web, await serveRoutes(token.guard(routes, GUARDED_ROUTES), services));
+
+  options.broadcastTcpPort ||= portOf(tcp.address) ?? 0;
+  options.broadcastHttpPort ||= portOf(web.http?.address) ?? 0;
   discovery.start({
     hostname: hostname(),
     broadcast_address: options.broadcastAddress,
-    tcp_port: options.broadcastTcpPort || tcp.address.port,
-    http_port: options.broadcastHttpPort || http.address.port,
+    tcp_port: options.broadcastTcpPort,
+    http_port: options.broadcastHttpPort,
     version: DAEMON_VERSION,
   });
+  startStatsd(services, stopping.signal);
 
   return {
-    addresses: { tcp: formatAddress(tcp.address), http: formatAddress(http.address) },
+    addresses: {
+      tcp: formatListenAddress(tcp.address),
+      ...(web.http && { http: formatListenAddress(web.http.address) }),
+      ...(web.https && { https: formatListenAddress(web.https.address) }),
+    },
     async stop() {
       discovery.close();
       stopping.abort();
-      await Promise.all([drain.close(), tcp.close(), http.close()]);
+      await Promise.all([drain.close(), tcp.close(), web.http?.close(), web.https?.close()]);
       await broker.close();
       disk.close();
       unlock();
     },
   };
+}
+
+async function securityOf(
+  options: NsqdOptions,
+  logger: Logger,
+): Promise<Pick<Services, 'tls' | 'authServers'>> {
+  const files = new PemFiles(options, logger);
+  const tls = options.tlsCert ? new TlsAcceptor(files, options, logger) : undefined;
+  if (options.authHttpAddress.length === 0) return { tls };
+  // It loads RE2, which a node without AUTH never needs.
+  const { AuthServers } = await import('./auth/auth-servers.js');
+  return { tls, authServers: new AuthServers(options, files, logger) };
 }
 
 /** Gives a check that says why publishers should go elsewhere. */

@@ -1,8 +1,10 @@
 import type { Bodies } from '../../protocol/bodies.js';
 import type { Logger } from '../common/logger.js';
+import type { AuthServers } from './auth/auth-servers.js';
 import type { Broker } from './broker/broker.js';
 import type { Drain } from './drain/drain.js';
 import type { NsqdOptions } from './flags.js';
+import type { TlsAcceptor } from './tls/acceptor.js';
 
 /** What the TCP and HTTP front ends work with. */
 export interface Services {
@@ -10,6 +12,10 @@ export interface Services {
   logger: Logger;
   broker: Broker;
   drain: Drain;
+  /** Absent without a certificate. */
+  tls?: TlsAcceptor;
+  /** Absent without `--auth-http-address`. */
+  authServers?: AuthServers;
 }
 
 export class SealedError extends Error {

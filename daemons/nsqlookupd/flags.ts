@@ -1,6 +1,6 @@
 import { broadcastAddressFlag, commonFlags } from '../common/flags/common-flags.js';
 import { flag, type OptionsOf } from '../common/flags/table.js';
-import { address, duration } from '../common/flags/values.js';
+import { address, boolean, duration, text } from '../common/flags/values.js';
 
 export const lookupdFlags = {
   tcpAddress: flag(address, '0.0.0.0:4160', 'Where nsqd nodes connect.'),
@@ -13,6 +13,8 @@ export const lookupdFlags = {
     '0s',
     'Fail /readyz until nodes have registered and no new one has come for 3s, at most this long.',
   ),
+  adminTokenFile: flag(text, '', 'Holds the bearer token for --require-admin-token.'),
+  requireAdminToken: flag(boolean, 'false', 'Demand the token to delete and to tombstone.'),
   ...commonFlags,
 };
 

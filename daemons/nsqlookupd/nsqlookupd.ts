@@ -2,6 +2,7 @@ import { createServer, type Socket } from 'node:net';
 import { hostname } from 'node:os';
 import { formatAddress } from '../../protocol/address.js';
 import type { PeerIdentity } from '../../protocol/lookupd.js';
+import { AdminToken } from '../common/admin-token.js';
 import type { DaemonDefinition, RunningDaemon } from '../common/daemon.js';
 import { monitoringRoutes } from '../common/http/monitoring.js';
 import { serveHttp } from '../common/http/server.js';
@@ -11,7 +12,7 @@ import { DAEMON_VERSION } from '../common/version.js';
 import { lookupdFlags, type LookupdOptions } from './flags.js';
 import { lookupdMetrics } from './metrics.js';
 import { Registry } from './registry.js';
-import { lookupdRoutes } from './routes.js';
+import { GUARDED_ROUTES, lookupdRoutes } from './routes.js';
 import { Session } from './session.js';
 import { warmUp } from './warm-up.js';
 
@@ -22,11 +23,15 @@ export const nsqlookupd: DaemonDefinition<typeof lookupdFlags> = {
 };
 
 async function start(options: LookupdOptions, logger: Logger): Promise<RunningDaemon> {
+  const token = new AdminToken(options.adminTokenFile, options.requireAdminToken);
   const now = (): number => performance.now();
   const registry = new Registry(options, now);
   const whyNotReady = warmUp(options.warmUp, () => registry.lastJoinAt, now);
   const http = await serveHttp(
-    { ...lookupdRoutes(registry), ...monitoringRoutes(lookupdMetrics(registry), whyNotReady) },
+    {
+      ...token.guard(lookupdRoutes(registry), GUARDED_ROUTES),
+      ...monitoringRoutes(lookupdMetrics(registry), whyNotReady),
+    },
     options.httpAddress,
     logger,
   );

@@ -1,7 +1,15 @@
+import type { RouteName } from '../common/http/guard.js';
 import { HttpError } from '../common/http/request.js';
 import { PlainAnswer, type Routes } from '../common/http/server.js';
 import { DAEMON_VERSION } from '../common/version.js';
 import { TooManyNamesError, type Node, type Registration, type Registry } from './registry.js';
+
+/** With `--require-admin-token`, these need the token. */
+export const GUARDED_ROUTES: readonly RouteName[] = [
+  'POST /topic/delete',
+  'POST /topic/tombstone',
+  'POST /channel/delete',
+];
 
 export function lookupdRoutes(registry: Registry): Routes {
   return {

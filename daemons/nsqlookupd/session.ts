@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net';
-import { formatAddress } from '../../protocol/address.js';
 import { commandBody } from '../../protocol/bodies.js';
 import { CommandReader, type Body, type CommandHandler } from '../../protocol/command-reader.js';
 import { ProtocolError } from '../../protocol/errors.js';
@@ -7,7 +6,7 @@ import { sized } from '../../protocol/frames.js';
 import { LOOKUPD_MAGIC, parseIdentity, type PeerIdentity } from '../../protocol/lookupd.js';
 import { isValidName } from '../../protocol/names.js';
 import { messageOf } from '../common/errors.js';
-import { closeGently, MAGIC_TIMEOUT_MS, remoteAddressOf } from '../common/listen.js';
+import { closeGently, MAGIC_TIMEOUT_MS, remoteOf } from '../common/listen.js';
 import type { Logger } from '../common/logger.js';
 import type { Node, Registry } from './registry.js';
 
@@ -29,7 +28,7 @@ export class Session implements CommandHandler {
     private readonly ownIdentity: () => PeerIdentity,
     private readonly logger: Logger,
   ) {
-    this.remoteAddress = formatAddress(remoteAddressOf(socket));
+    this.remoteAddress = remoteOf(socket).label;
     this.magicDeadline = setTimeout(() => socket.destroy(), MAGIC_TIMEOUT_MS);
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     socket.on('data', (chunk: Buffer) => {

@@ -1,6 +1,6 @@
 import { spawn, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import path from 'node:path';
 import { createInterface } from 'node:readline';
@@ -16,6 +16,8 @@ export const binPath = (name: string) =>
 export class Daemon<Api> {
   tcpAddress = '127.0.0.1:0';
   httpAddress = '127.0.0.1:0';
+  /** Set if it serves HTTPS. */
+  httpsAddress?: string;
   api!: Api;
   /** Every log line so far, parsed. */
   readonly logs: Record<string, unknown>[] = [];
@@ -57,6 +59,7 @@ export class Daemon<Api> {
         if (entry.msg !== 'listening') return;
         this.tcpAddress = entry.tcp;
         this.httpAddress = entry.http;
+        this.httpsAddress = entry.https;
         resolve();
       });
     });
@@ -102,10 +105,18 @@ export class Sandbox {
     return directory;
   }
 
+  /** Writes a file in a folder of its own, and gives its path. */
+  file(name: string, content: string | Buffer) {
+    const file = path.join(this.directory(), name);
+    writeFileSync(file, content);
+    return file;
+  }
+
   async nsqd(...flags: string[]): Promise<Nsqd> {
     const dataPath = this.directory();
     const api = (address: string) => new NsqdApi(address, { adminToken: ADMIN_TOKEN });
-    const daemon = new Daemon('nsqd', [`--data-path=${dataPath}`, ...flags], api);
+    const defaults = [`--data-path=${dataPath}`, '--https-address=127.0.0.1:0'];
+    const daemon = new Daemon('nsqd', [...defaults, ...flags], api);
     return Object.assign(await this.start(daemon), { dataPath });
   }
 

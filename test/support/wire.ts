@@ -1,6 +1,10 @@
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { connect as connectTls, type ConnectionOptions } from 'node:tls';
 import { parseAddress } from '../../protocol/address.js';
+import { CompressedStream } from '../../protocol/compression/compressed-stream.js';
+import { deflateCodec } from '../../protocol/compression/deflate.js';
 
 export function int32(value: number) {
   const bytes = Buffer.alloc(4);
@@ -15,32 +19,49 @@ export const withSize = (body: Part) => bytesOf(int32(Buffer.byteLength(body)), 
 export const messageList = (bodies: Part[]) =>
   bytesOf(int32(bodies.length), ...bodies.map(withSize));
 
-/** A socket that reads size-prefixed replies. It shares no parsing with the daemons. */
+/** A socket that reads size-prefixed replies. It shares only compression with the daemons. */
 export class Wire {
   closed = false;
+  /** The outermost layer: the socket, until `wrap`. */
+  stream!: Duplex;
   private input = Buffer.alloc(0);
   private wake = () => {};
 
   constructor(readonly socket: Socket) {
-    socket.on('data', (chunk) => {
-      this.input = Buffer.concat([this.input, chunk]);
-      this.wake();
-    });
-    socket.on('error', () => {});
-    socket.on('close', () => {
-      this.closed = true;
-      this.wake();
-    });
+    this.listenTo(socket);
+  }
+
+  private readonly onData = (chunk: Buffer) => {
+    this.input = Buffer.concat([this.input, chunk]);
+    this.wake();
+  };
+
+  private readonly onClose = () => {
+    this.closed = true;
+    this.wake();
+  };
+
+  private listenTo(stream: Duplex) {
+    this.stream = stream.on('data', this.onData).on('close', this.onClose);
+    stream.on('error', () => {});
+  }
+
+  /** Puts a layer around the stream, which also gets what has come since the last reply. */
+  protected wrap(layer: (inner: Duplex) => Duplex) {
+    const inner = this.stream.pause().off('data', this.onData).off('close', this.onClose);
+    if (this.input.length > 0) inner.unshift(this.input);
+    this.input = Buffer.alloc(0);
+    this.listenTo(layer(inner));
   }
 
   static async open(address: string) {
-    const socket = connect({ ...parseAddress(address)!, noDelay: true });
+    const socket = connect({ ...(parseAddress(address) ?? { path: address }), noDelay: true });
     await once(socket, 'connect');
     return socket;
   }
 
   send(...parts: Part[]) {
-    this.socket.write(bytesOf(...parts));
+    if (parts.length > 0) this.stream.write(bytesOf(...parts));
   }
 
   /** The next reply without its size, or undefined once the server has closed. */
@@ -65,6 +86,14 @@ export interface Message {
   timestamp: bigint;
 }
 
+export interface Layers {
+  tls?: ConnectionOptions;
+  compression?: 'snappy' | 'deflate';
+}
+
+export const identifyCommand = (fields: object) =>
+  bytesOf('IDENTIFY\n', withSize(JSON.stringify(fields)));
+
 /** A bare client of nsqd's protocol V2. */
 export class NsqdWire extends Wire {
   static async connect(address: string, identify?: object) {
@@ -72,6 +101,26 @@ export class NsqdWire extends Wire {
     client.send('  V2');
     if (identify) await client.expectOk('IDENTIFY\n', withSize(JSON.stringify(identify)));
     return client;
+  }
+
+  /** Asks for the layers, starts them, and gives the reply to IDENTIFY. */
+  async upgrade({ tls, compression }: Layers, fields: object = {}) {
+    const wanted = { tls_v1: Boolean(tls), ...(compression && { [compression]: true }) };
+    const command = identifyCommand({ feature_negotiation: true, ...wanted, ...fields });
+    const reply = JSON.parse((await this.ask(command)) as string);
+    if (tls) {
+      this.wrap((socket) => connectTls({ socket, host: '127.0.0.1', ...tls }));
+      await this.expectOk();
+    }
+    if (compression) {
+      const codec =
+        compression === 'deflate'
+          ? deflateCodec(reply.deflate_level)
+          : (await import('../../protocol/compression/snappy.js')).snappyCodec();
+      this.wrap((wire) => new CompressedStream(wire, codec).on('end', () => this.stream.end()));
+      await this.expectOk();
+    }
+    return reply as Record<string, unknown>;
   }
 
   /** A message, or the text of a response or an error, or `closed`. */

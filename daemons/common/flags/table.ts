@@ -1,13 +1,21 @@
 import { messageOf } from '../errors.js';
-import { boolean, type ValueType } from './values.js';
+import type { ValueType } from './values.js';
 
 export interface Flag<T> {
   placeholder: string;
+  /** It never takes the next word, and means `true` without `=value`. */
+  isSwitch: boolean;
   help: string;
   /** What `--help` says of the default. */
   shownDefault: string;
+  /** Its key in a config file, if not its name with `_` for `-`. Null if it has none. */
+  configKey?: string | null;
   /** Gets every value given for the flag, in order: none, if it was not given. */
   read(values: readonly string[]): T;
+  /** What a config file's value would be on the command line. */
+  fromConfig(value: unknown): string[];
+  /** As `/config` shows it. */
+  show(value: T): unknown;
 }
 
 /** A daemon's options, keyed in camel case: `tcpAddress` is `--tcp-address`. */
@@ -22,10 +30,6 @@ interface DerivedDefault {
   derive(): string;
 }
 
-export class UsageError extends Error {
-  override readonly name = 'UsageError';
-}
-
 /** A flag whose last value counts. */
 export function flag<T>(
   type: ValueType<T>,
@@ -35,20 +39,53 @@ export function flag<T>(
   const fallbackText = (): string => (typeof fallback === 'string' ? fallback : fallback.derive());
   return {
     placeholder: type.placeholder,
+    isSwitch: type.isSwitch ?? false,
     help,
     shownDefault: typeof fallback === 'string' ? fallback : fallback.shown,
-    read: (values) => parseEach(type, values).at(-1) ?? type.parse(fallbackText()),
+    read: (values) => parseEach(type, values.length > 0 ? values : [fallbackText()]).at(-1) as T,
+    fromConfig: (value) => [textOf(type, value)],
+    show: (value) => (type.show ? type.show(value) : value),
   };
 }
 
-/** A flag that may be repeated. */
+/** A flag that may be repeated. A config file gives it an array, or one string with commas. */
 export function listFlag<T>(type: ValueType<T>, help: string): Flag<T[]> {
   return {
     placeholder: type.placeholder,
+    isSwitch: false,
     help: `${help} May be repeated.`,
     shownDefault: '',
     read: (values) => parseEach(type, values),
+    fromConfig: (value) =>
+      (typeof value === 'string' ? splitAtCommas(value) : [value].flat()).map((item) =>
+        textOf(type, item),
+      ),
+    show: (values) => values.map((value) => (type.show ? type.show(value) : value)),
   };
+}
+
+/** A flag of Go NSQ that is checked and then ignored. */
+export function inertFlag<T>(type: ValueType<T>, fallback: string, why: string): Flag<T> {
+  return flag(type, fallback, `No effect: ${why}`);
+}
+
+export function withConfigKey<T>(configKey: string | null, entry: Flag<T>): Flag<T> {
+  return { ...entry, configKey };
+}
+
+export function splitAtCommas(text: string): string[] {
+  return text
+    .split(',')
+    .map((item) => item.trim())
+    .filter(Boolean);
+}
+
+export function flagName(key: string): string {
+  return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+}
+
+export function configKeyOf(key: string, { configKey }: Flag<unknown>): string | null {
+  return configKey === undefined ? flagName(key).replaceAll('-', '_') : configKey;
 }
 
 function parseEach<T>(type: ValueType<T>, values: readonly string[]): T[] {
@@ -56,57 +93,24 @@ function parseEach<T>(type: ValueType<T>, values: readonly string[]): T[] {
     try {
       return type.parse(value);
     } catch (cause) {
-      throw new Error(`invalid value ${JSON.stringify(value)}: ${messageOf(cause)}`, { cause });
+      const quoted = type.mayHoldSecret ? '' : ` ${JSON.stringify(value)}`;
+      throw new Error(`invalid value${quoted}: ${messageOf(cause)}`, { cause });
     }
   });
 }
 
-export function flagName(key: string): string {
-  return key.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
-}
-
-/** Reads a command line in Go's syntax: `-x` or `--x`, then `=value` or the next word. */
-export function parseFlags<Table extends FlagTable>(
-  table: Table,
-  args: readonly string[],
-): OptionsOf<Table> {
-  const given = collectValues(table, args);
-  const options = Object.entries(table).map(([key, entry]) => {
-    try {
-      return [key, entry.read(given.get(flagName(key)) ?? [])];
-    } catch (cause) {
-      throw new UsageError(`--${flagName(key)}: ${messageOf(cause)}`, { cause });
-    }
-  });
-  return Object.fromEntries(options) as OptionsOf<Table>;
-}
-
-function collectValues(table: FlagTable, args: readonly string[]): Map<string, string[]> {
-  const flags = new Map(Object.entries(table).map(([key, entry]) => [flagName(key), entry]));
-  const given = new Map<string, string[]>();
-  const rest = [...args];
-  for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
-    if (word === '--' && rest.length === 0) break;
-    const [, name, inline] = /^--?([^-=][^=]*)(?:=(.*))?$/s.exec(word) ?? [];
-    if (name === undefined) {
-      // Go stops here and silently drops every later flag.
-      throw new UsageError(
-        `unexpected argument ${JSON.stringify(word)}: a boolean flag takes its value as --flag=false`,
-      );
-    }
-    const entry = flags.get(name);
-    if (!entry) throw new UsageError(`unknown flag ${JSON.stringify(`--${name}`)}`);
-    const value = inline ?? (entry.placeholder === boolean.placeholder ? 'true' : rest.shift());
-    if (value === undefined) throw new UsageError(`--${name} needs a value`);
-    given.set(name, [...(given.get(name) ?? []), value]);
+function textOf(type: ValueType<unknown>, value: unknown): string {
+  if (typeof value === 'string' || typeof value === 'number') {
+    if (type.fromConfig) return type.fromConfig(value);
+    if (typeof value === 'string') return value;
   }
-  return given;
+  if (typeof value === 'boolean' && type.isSwitch) return String(value);
+  const expected = type.isSwitch ? 'true or false' : `a value like ${type.placeholder}`;
+  throw new Error(`expected ${expected}, not ${kindOf(value)}`);
 }
 
-export function usage(command: string, table: FlagTable): string {
-  const entries = Object.entries(table).map(([key, { placeholder, help, shownDefault }]) => {
-    const fallback = shownDefault === '' ? '' : ` Default: ${shownDefault}.`;
-    return `${`  --${flagName(key)} ${placeholder}`.trimEnd()}\n      ${help}${fallback}\n`;
-  });
-  return `Usage: ${command} [flags]\n\n${entries.join('')}`;
+function kindOf(value: unknown): string {
+  if (Array.isArray(value)) return 'a list';
+  if (value instanceof Date) return 'a date';
+  return typeof value === 'object' ? 'a table' : `a bare ${typeof value}`;
 }

@@ -1,16 +1,26 @@
-import { parseAddress, type Address } from '../../../protocol/address.js';
+import { formatAddress, parseAddress, type Address } from '../../../protocol/address.js';
+import { formatListenAddress, type ListenAddress } from '../listen.js';
 
 /** Turns a flag's text into its value, or throws an error that says what was expected. */
 export interface ValueType<T> {
   /** What `--help` shows after the flag's name. */
   placeholder: string;
+  /** It never takes the next word, and means `true` without `=value`. */
+  isSwitch?: boolean;
+  /** An error must not quote it. */
+  mayHoldSecret?: boolean;
   parse(text: string): T;
+  /** The text that a config file's value stands for. Without this, it may not be a number. */
+  fromConfig?(value: string | number): string;
+  /** As `/config` shows it, if not as it is. */
+  show?(value: T): unknown;
 }
 
 export const text: ValueType<string> = { placeholder: 'string', parse: (value) => value };
 
 export const boolean: ValueType<boolean> = {
   placeholder: '',
+  isSwitch: true,
   parse(value) {
     if (/^(1|t|T|true|TRUE|True)$/.test(value)) return true;
     if (/^(0|f|F|false|FALSE|False)$/.test(value)) return false;
@@ -29,6 +39,8 @@ export function integer(least: number, most: number): ValueType<number> {
       if (number >= least && number <= most) return number;
       throw new Error(`expected a whole number from ${least} to ${most}`);
     },
+    // In a config file, digits in quotes are decimal.
+    fromConfig: (value) => String(value).replace(/^0+(?=\d)/, ''),
   };
 }
 
@@ -66,7 +78,13 @@ export function duration(leastMs = 0, mostMs = MAX_DURATION_MS): ValueType<numbe
       if (ms >= leastMs && ms <= mostMs) return ms;
       throw new Error(`expected ${formatDuration(leastMs)} to ${formatDuration(mostMs)}`);
     },
+    fromConfig: (value) => (typeof value === 'number' ? `${value}ms` : value),
+    show: nanoseconds,
   };
+}
+
+export function nanoseconds(ms: number): number {
+  return Math.round(ms * 1e6);
 }
 
 /** As Go prints it: `250ms`, `1m0s`, `1h30m0s`. */
@@ -96,4 +114,32 @@ export const address: ValueType<Address> = {
     if (parsed) return parsed;
     throw new Error('expected host:port');
   },
+  show: formatAddress,
 };
+
+/** The least among the systems that Node runs on. Node would cut a longer path short. */
+const MAX_SOCKET_PATH_BYTES = 103;
+
+/** Go takes any mistyped address for a path. Here a path must look like one. */
+export const addressOrPath: ValueType<ListenAddress> = {
+  placeholder: 'host:port|path',
+  parse(value) {
+    const parsed = parseAddress(value);
+    if (parsed) return parsed;
+    if (value.includes('://') || !(value.includes('/') || value.endsWith('.sock'))) {
+      throw new Error('expected host:port, or a socket path that has a / or ends in .sock');
+    }
+    if (Buffer.byteLength(value) <= MAX_SOCKET_PATH_BYTES) return { path: value };
+    throw new Error(`a socket path has at most ${MAX_SOCKET_PATH_BYTES} bytes`);
+  },
+  show: formatListenAddress,
+};
+
+/** An empty value turns it off. */
+export function optional<T>(type: ValueType<T>): ValueType<T | undefined> {
+  return {
+    ...type,
+    parse: (value) => (value === '' ? undefined : type.parse(value)),
+    show: (value) => (value === undefined ? '' : (type.show?.(value) ?? value)),
+  };
+}

@@ -4,6 +4,7 @@ import { isValidName } from '../../../protocol/names.js';
 /** Becomes the answer `{"message": code}`. */
 export class HttpError extends Error {
   override readonly name = 'HttpError';
+  details: object = {};
 
   constructor(
     readonly status: number,
@@ -12,6 +13,12 @@ export class HttpError extends Error {
     cause?: unknown,
   ) {
     super(code, { cause });
+  }
+
+  /** Adds fields to the answer. */
+  with(details: object): this {
+    this.details = details;
+    return this;
   }
 }
 
@@ -27,6 +34,12 @@ export class ApiRequest {
 
   get paramNames(): string[] {
     return [...parseQuery(this.raw.url ?? '').keys()];
+  }
+
+  /** What stands for `:name` at the end of the route. */
+  get lastSegment(): string {
+    const [path = ''] = (this.raw.url ?? '').split('?', 1);
+    return path.slice(path.lastIndexOf('/') + 1);
   }
 
   /** The first value of a parameter. */

@@ -1,7 +1,7 @@
+import { createServer as createPlainServer, type Server } from 'node:http';
 import { fastify, type FastifyReply } from 'fastify';
-import type { Address } from '../../../protocol/address.js';
 import { messageOf } from '../errors.js';
-import { listen } from '../listen.js';
+import { listen, type ListenAddress } from '../listen.js';
 import type { Logger } from '../logger.js';
 import { ApiRequest, HttpError } from './request.js';
 
@@ -21,10 +21,19 @@ export class PlainAnswer {
  * an empty body. Throws `HttpError` to refuse.
  */
 export type Handler = (request: ApiRequest, reply: FastifyReply) => unknown;
-export type Routes = Record<string, Partial<Record<'GET' | 'POST' | 'PUT', Handler>>>;
+export type Method = 'GET' | 'POST' | 'PUT';
+/** By path. Its last segment may be `:name`, which matches any. */
+export type Routes = Record<string, Partial<Record<Method, Handler>>>;
 
-export interface HttpServer {
-  address: Address;
+export interface HttpOptions {
+  /** Makes a server with no handler. The default speaks plain HTTP. */
+  createServer?: () => Server;
+  /** Sees the path of every request first, and throws `HttpError` to refuse it. */
+  admit?: (path: string) => void;
+}
+
+export interface HttpServer<Where extends ListenAddress = ListenAddress> {
+  address: Where;
   close(): Promise<void>;
 }
 
@@ -33,16 +42,18 @@ const REQUEST_TIMEOUT_MS = 60_000;
 const KEEP_ALIVE_MS = 120_000;
 
 /** Serves `routes` with the conventions that Go NSQ's HTTP clients rely on. */
-export async function serveHttp(
+export async function serveHttp<Where extends ListenAddress>(
   routes: Routes,
-  address: Address,
+  address: Where,
   logger: Logger,
-): Promise<HttpServer> {
+  { createServer = createPlainServer, admit }: HttpOptions = {},
+): Promise<HttpServer<Where>> {
+  const server = createServer();
+  server.requestTimeout = REQUEST_TIMEOUT_MS;
+  server.keepAliveTimeout = KEEP_ALIVE_MS;
   const app = fastify({
     exposeHeadRoutes: false,
-    forceCloseConnections: true,
-    requestTimeout: REQUEST_TIMEOUT_MS,
-    keepAliveTimeout: KEEP_ALIVE_MS,
+    serverFactory: (handler) => server.on('request', handler),
     frameworkErrors(_error, _request, reply) {
       refuse(reply, 400, 'INVALID_REQUEST');
     },
@@ -50,6 +61,7 @@ export async function serveHttp(
   // A body is bytes, whatever type it claims; its handler reads it, under that route's limit.
   app.addHook('onRequest', (request, _reply, done) => {
     delete request.raw.headers['content-type'];
+    admit?.(pathOf(request.url));
     done();
   });
   app.addContentTypeParser('*', (_request, _body, done) => {
@@ -59,7 +71,7 @@ export async function serveHttp(
     const route = request.routeOptions.url;
     if (error instanceof HttpError) {
       if (error.cause) logger.warn({ route, reason: messageOf(error.cause) }, 'refused a request');
-      refuse(reply, error.status, error.code);
+      refuse(reply, error.status, error.code, error.details);
       return;
     }
     logger.error({ err: error, route }, 'a request failed');
@@ -81,9 +93,10 @@ export async function serveHttp(
   }
   await app.ready();
   return {
-    address: await listen(app.server, address, logger),
+    address: await listen(server, address, logger),
     async close() {
-      app.server.close();
+      server.close();
+      server.closeAllConnections();
       await app.close();
     },
   };
@@ -97,14 +110,20 @@ function send(reply: FastifyReply, answer: unknown): FastifyReply {
   return reply.header('X-NSQ-Content-Type', 'nsq; version=1.0').send(answer);
 }
 
-function refuse(reply: FastifyReply, status: number, code: string): void {
-  send(reply.code(status), { message: code });
+function refuse(reply: FastifyReply, status: number, code: string, details?: object): void {
+  send(reply.code(status), { message: code, ...details });
+}
+
+function pathOf(url: string): string {
+  return url.split('?', 1)[0] ?? '';
 }
 
 function answerUnrouted(routes: Routes, method: string, url: string, reply: FastifyReply): void {
-  const [path = ''] = url.split('?', 1);
-  const methodsOf = (route: string): string[] =>
-    Object.hasOwn(routes, route) ? Object.keys(routes[route] ?? {}) : [];
+  const path = pathOf(url);
+  const methodsOf = (asked: string): string[] =>
+    [asked, asked.replace(/\/[^/]+$/, '/:name')].flatMap((route) =>
+      Object.hasOwn(routes, route) ? Object.keys(routes[route] ?? {}) : [],
+    );
   const meant = path.toLowerCase().replace(/\/$/, '');
   if (methodsOf(path).length > 0) {
     reply.header('Allow', [...methodsOf(path), 'OPTIONS'].sort().join(', '));

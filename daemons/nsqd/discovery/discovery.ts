@@ -7,36 +7,46 @@ import type { Logger } from '../../common/logger.js';
 import type { Directory } from '../broker/context.js';
 import { LookupdLink, type LinkOwner } from './lookupd-link.js';
 import { resolveAll, watchName, type Resolve } from './resolver.js';
-import type { LookupdTarget } from './target.js';
+import { formatTarget, type LookupdTarget } from './target.js';
+
+/** One `--lookupd-tcp-address`, and what it stands for now. */
+interface Watch {
+  /** Undefined until the first try to resolve it. */
+  addresses?: Address[];
+  stop?: () => void;
+}
 
 /** Keeps this node registered with every lookupd, as they share nothing. */
 export class Discovery implements Directory {
-  readonly channelsOf: Directory['channelsOf'];
   /** Every lookupd has been tried once, or the request timeout has passed since `start`. */
   hasLookedAround = false;
   hasEverConnected = false;
 
   private readonly links = new Map<string, LookupdLink>();
-  private readonly resolved = new Map<LookupdTarget, Address[]>();
+  private readonly watches = new Map<string, Watch>();
   /** `<topic>` and `<topic> <channel>`, as the commands take them. */
   private readonly names = new Set<string>();
-  private readonly stoppers: (() => void)[] = [];
+  private owner: LinkOwner | undefined;
+  private lookingLimit: NodeJS.Timeout | undefined;
   private readonly lookedAround: Promise<void>;
   private finishLookingAround = (): void => undefined;
 
   constructor(
-    private readonly targets: readonly LookupdTarget[],
+    private targets: readonly LookupdTarget[],
     private readonly requestTimeoutMs: number,
     private readonly logger: Logger,
     private readonly resolve: Resolve = resolveAll,
   ) {
-    if (targets.length > 0) this.channelsOf = (topic) => this.askForChannels(topic);
     this.lookedAround = new Promise((done) => {
       this.finishLookingAround = () => {
         this.hasLookedAround = true;
         done();
       };
     });
+  }
+
+  get channelsOf(): Directory['channelsOf'] {
+    return this.targets.length > 0 ? (topic) => this.askForChannels(topic) : undefined;
   }
 
   get knownCount(): number {
@@ -49,30 +59,32 @@ export class Discovery implements Directory {
   }
 
   start(identity: PeerIdentity): void {
-    const owner: LinkOwner = {
+    this.owner = {
       identity,
       registrations: () => [...this.names].map((name) => `REGISTER ${name}`),
       attempted: () => {
         this.noteProgress();
       },
     };
-    const limit = setTimeout(this.finishLookingAround, this.requestTimeoutMs);
-    this.stoppers.push(() => {
-      clearTimeout(limit);
-    });
-    for (const target of this.targets) {
-      const use = (hosts: string[]): void => {
-        this.resolved.set(
-          target,
-          hosts.map((host) => ({ host, port: target.port })),
-        );
-        this.updateLinks(owner);
-      };
-      if (target.everyAddress)
-        this.stoppers.push(watchName(target.host, this.resolve, this.logger, use));
-      else use([target.host]);
+    this.lookingLimit = setTimeout(this.finishLookingAround, this.requestTimeoutMs);
+    this.setTargets(this.targets);
+  }
+
+  /** Lookupds that stay in the list keep their connections. */
+  setTargets(targets: readonly LookupdTarget[]): void {
+    this.targets = targets;
+    const { owner, watches } = this;
+    if (!owner) return;
+    const wanted = new Map(targets.map((target) => [formatTarget(target), target]));
+    for (const [key, watch] of watches) {
+      if (wanted.has(key)) continue;
+      watch.stop?.();
+      watches.delete(key);
     }
-    this.noteProgress();
+    for (const [key, target] of wanted) {
+      if (!watches.has(key)) watches.set(key, this.watch(target, owner));
+    }
+    this.updateLinks(owner);
   }
 
   added(topic: string, channel?: string): void {
@@ -88,19 +100,31 @@ export class Discovery implements Directory {
   }
 
   close(): void {
-    for (const stop of this.stoppers) stop();
+    this.owner = undefined;
+    clearTimeout(this.lookingLimit);
+    for (const watch of this.watches.values()) watch.stop?.();
     for (const link of this.links.values()) link.close();
   }
 
+  private watch({ host, port, everyAddress }: LookupdTarget, owner: LinkOwner): Watch {
+    if (!everyAddress) return { addresses: [{ host, port }] };
+    const watch: Watch = {
+      stop: watchName(host, this.resolve, this.logger, (hosts) => {
+        watch.addresses = hosts.map((one) => ({ host: one, port }));
+        this.updateLinks(owner);
+      }),
+    };
+    return watch;
+  }
+
   private updateLinks(owner: LinkOwner): void {
-    const wanted = new Map(
-      [...this.resolved.values()].flat().map((one) => [formatAddress(one), one]),
-    );
+    const addresses = [...this.watches.values()].flatMap((watch) => watch.addresses ?? []);
+    const wanted = new Map(addresses.map((one) => [formatAddress(one), one]));
     for (const [key, link] of this.links) {
       if (wanted.has(key)) continue;
       link.close();
       this.links.delete(key);
-      this.logger.info({ lookupd: key }, 'a lookupd is no longer in DNS');
+      this.logger.info({ lookupd: key }, 'left a lookupd that is no longer listed');
     }
     for (const [key, address] of wanted) {
       if (!this.links.has(key)) this.links.set(key, new LookupdLink(address, owner, this.logger));
@@ -111,7 +135,8 @@ export class Discovery implements Directory {
   private noteProgress(): void {
     this.hasEverConnected ||= this.connected.length > 0;
     const allTried = [...this.links.values()].every((link) => link.hasBeenTried);
-    if (allTried && this.resolved.size === this.targets.length) this.finishLookingAround();
+    const allResolved = [...this.watches.values()].every((watch) => watch.addresses);
+    if (allTried && allResolved) this.finishLookingAround();
   }
 
   private async askForChannels(topic: string): Promise<string[]> {

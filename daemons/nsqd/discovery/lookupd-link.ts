@@ -33,14 +33,12 @@ export class LookupdLink {
   private replyDeadline: NodeJS.Timeout | undefined;
   /** The next ping while connected, otherwise the next attempt. */
   private timer: NodeJS.Timeout | undefined;
-  private readonly logger: Logger;
 
   constructor(
     private readonly address: Address,
     private readonly owner: LinkOwner,
-    logger: Logger,
+    private readonly logger: Logger,
   ) {
-    this.logger = logger.child({ lookupd: formatAddress(address) });
     this.connect();
   }
 
@@ -101,7 +99,7 @@ export class LookupdLink {
   private identified({ broadcast_address: host, http_port: port }: PeerIdentity): void {
     this.httpAddress = formatAddress({ host, port });
     this.failures = 0;
-    this.logger.info('connected to a lookupd');
+    this.logger.info({ lookupd: formatAddress(this.address) }, 'connected to a lookupd');
     this.socket?.cork();
     for (const line of this.owner.registrations()) this.announce(line);
     this.socket?.uncork();
@@ -112,7 +110,8 @@ export class LookupdLink {
   }
 
   private retry(reason: string): void {
-    this.logger[this.failures === 0 ? 'warn' : 'debug']({ reason }, 'cannot reach a lookupd');
+    const fields = { lookupd: formatAddress(this.address), reason };
+    this.logger[this.failures === 0 ? 'warn' : 'debug'](fields, 'cannot reach a lookupd');
     this.reset();
     const ceiling = Math.min(RETRY_MS.most, RETRY_MS.least * 2 ** this.failures++);
     this.timer = setTimeout(

@@ -1,4 +1,4 @@
-import { parseAddress, type Address } from '../../../protocol/address.js';
+import { formatAddress, parseAddress, type Address } from '../../../protocol/address.js';
 import type { ValueType } from '../../common/flags/values.js';
 
 const DNS_PREFIX = 'dns+';
@@ -17,4 +17,9 @@ export const lookupdTarget: ValueType<LookupdTarget> = {
       return { host: address.host || 'localhost', port: address.port, everyAddress };
     throw new Error('expected host:port or dns+host:port');
   },
+  show: formatTarget,
 };
+
+export function formatTarget(target: LookupdTarget): string {
+  return (target.everyAddress ? DNS_PREFIX : '') + formatAddress(target);
+}

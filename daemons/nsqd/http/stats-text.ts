@@ -1,4 +1,10 @@
-import type { ChannelStats, ClientStats, Stats, TopicStats } from '../../../protocol/stats.js';
+import type {
+  ChannelStats,
+  ClientStats,
+  LatencyStats,
+  Stats,
+  TopicStats,
+} from '../../../protocol/stats.js';
 import { formatDuration } from '../../common/flags/values.js';
 import { versionLine } from '../../common/version.js';
 
@@ -31,7 +37,8 @@ type Since = (time: number) => string;
 function formatTopic(topic: TopicStats, since: Since): string {
   const head =
     `${topic.paused ? '*P ' : '   '}[${pad(topic.topic_name, 15)}] depth: ${pad(topic.depth, 5)} ` +
-    `be-depth: ${pad(topic.backend_depth, 5)} msgs: ${pad(topic.message_count, 8)} e2e%: `;
+    `be-depth: ${pad(topic.backend_depth, 5)} msgs: ${pad(topic.message_count, 8)} ` +
+    formatLatency(topic.e2e_processing_latency);
   return [head, ...topic.channels.flatMap((channel) => formatChannel(channel, since))].join('\n');
 }
 
@@ -41,7 +48,7 @@ function formatChannel(channel: ChannelStats, since: Since): string[] {
     `depth: ${pad(channel.depth, 5)} be-depth: ${pad(channel.backend_depth, 5)} ` +
     `inflt: ${pad(channel.in_flight_count, 4)} def: ${pad(channel.deferred_count, 4)} ` +
     `re-q: ${pad(channel.requeue_count, 5)} timeout: ${pad(channel.timeout_count, 5)} ` +
-    `msgs: ${pad(channel.message_count, 8)} e2e%: `;
+    `msgs: ${pad(channel.message_count, 8)} ${formatLatency(channel.e2e_processing_latency)}`;
   const consumers = (channel.clients ?? []).map(
     (client) =>
       `        ${labelOf(client)} state: ${client.state} inflt: ${pad(client.in_flight_count, 4)} ` +
@@ -50,6 +57,16 @@ function formatChannel(channel: ChannelStats, since: Since): string[] {
       `connected: ${since(client.connect_ts)}`,
   );
   return [head, ...consumers];
+}
+
+const NS_PER_UNIT = { s: 1e9, ms: 1e6, us: 1e3 };
+
+function formatLatency({ percentiles }: LatencyStats): string {
+  const times = (percentiles ?? []).map(({ value }) => {
+    const [unit, ns] = Object.entries(NS_PER_UNIT).find(([, size]) => value > size) ?? ['ns', 1];
+    return `${(value / ns).toFixed(1)}${unit}`;
+  });
+  return `e2e%: ${times.join(', ')}`;
 }
 
 function formatProducer(client: ClientStats, since: Since): string {

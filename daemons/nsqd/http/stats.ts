@@ -1,10 +1,11 @@
-import { getHeapStatistics } from 'node:v8';
 import type { ChannelStats, ClientStats, Stats, TopicStats } from '../../../protocol/stats.js';
 import { DAEMON_VERSION } from '../../common/version.js';
-import type { Broker } from '../broker/broker.js';
 import type { Channel } from '../broker/channel.js';
+import { latencyStats } from '../broker/latency.js';
 import type { Topic } from '../broker/topic.js';
+import type { Services } from '../services.js';
 import type { Session } from '../tcp/session.js';
+import { memoryStats } from './memory-stats.js';
 
 export interface StatsQuery {
   topic?: string;
@@ -15,11 +16,8 @@ export interface StatsQuery {
 
 export const START_TIME = Math.floor(performance.timeOrigin / 1000);
 
-/** Go's nsqadmin dies if this is missing. */
-const NO_LATENCY = { count: 0, percentiles: null };
-
 export function collectStats(
-  broker: Broker,
+  { broker, options }: Services,
   sessions: Iterable<Session>,
   query: StatsQuery,
 ): Stats {
@@ -35,7 +33,7 @@ export function collectStats(
       ? null
       : topics
           .filter((topic) => query.channel === undefined || topic.channels.has(query.channel))
-          .map((topic) => topicStats(topic, query)),
+          .map((topic) => topicStats(topic, query, options.e2eProcessingLatencyPercentile)),
     ...(query.includeMemory && { memory: memoryStats() }),
     producers: producers.length > 0 ? producers : null,
   };
@@ -48,21 +46,24 @@ function select<Queue>(queues: ReadonlyMap<string, Queue>, name: string | undefi
   );
 }
 
-function topicStats(topic: Topic, query: StatsQuery): TopicStats {
+function topicStats(topic: Topic, query: StatsQuery, quantiles: number[]): TopicStats {
+  const windows = [...topic.channels.values()].map((channel) => channel.latency);
   return {
     topic_name: topic.name,
-    channels: select(topic.channels, query.channel).map((one) => channelStats(one, query)),
+    channels: select(topic.channels, query.channel).map((one) =>
+      channelStats(one, query, quantiles),
+    ),
     depth: topic.depth,
     backend_depth: topic.ephemeral ? 0 : topic.depth,
     message_count: topic.messageCount,
     message_bytes: topic.messageBytes,
     paused: topic.store.paused,
     ...limitsOf(topic),
-    e2e_processing_latency: NO_LATENCY,
+    e2e_processing_latency: latencyStats(windows, quantiles),
   };
 }
 
-function channelStats(channel: Channel, query: StatsQuery): ChannelStats {
+function channelStats(channel: Channel, query: StatsQuery, quantiles: number[]): ChannelStats {
   const { depth, inFlight, deferred } = channel.counts();
   const subscriptions = [...channel.subscriptions.values()];
   return {
@@ -78,7 +79,7 @@ function channelStats(channel: Channel, query: StatsQuery): ChannelStats {
     clients: query.includeClients ? subscriptions.map(({ consumer }) => consumer.stats()) : null,
     paused: channel.store.paused,
     ...limitsOf(channel),
-    e2e_processing_latency: NO_LATENCY,
+    e2e_processing_latency: latencyStats([channel.latency], quantiles),
   };
 }
 
@@ -96,20 +97,4 @@ function producerStats(sessions: Iterable<Session>, topic: string | undefined): 
       );
       return { ...stats, pub_counts: counts?.length ? counts : undefined };
     });
-}
-
-/** Go's names, for the dashboards that read them. V8 has no counterpart for those that are 0. */
-function memoryStats(): Record<string, number> {
-  const heap = getHeapStatistics();
-  return {
-    heap_objects: 0,
-    heap_idle_bytes: heap.total_heap_size - heap.used_heap_size,
-    heap_in_use_bytes: heap.used_heap_size + heap.external_memory,
-    heap_released_bytes: 0,
-    gc_pause_usec_100: 0,
-    gc_pause_usec_99: 0,
-    gc_pause_usec_95: 0,
-    next_gc_bytes: 0,
-    gc_total_runs: 0,
-  };
 }

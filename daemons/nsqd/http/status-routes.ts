@@ -1,18 +1,22 @@
 import { hostname } from 'node:os';
+import { nanoseconds } from '../../common/flags/values.js';
 import { PlainAnswer, type Routes } from '../../common/http/server.js';
+import { portOf } from '../../common/listen.js';
 import { DAEMON_VERSION } from '../../common/version.js';
 import type { Services } from '../services.js';
 import type { TcpServer } from '../tcp/server.js';
 import { formatStats } from './stats-text.js';
 import { collectStats, START_TIME } from './stats.js';
 
-const NS_PER_MS = 1e6;
+/** The port that `/info` reports for a Unix socket. */
+const NO_PORT = -1;
 
 export function statusRoutes(
-  { broker, options }: Services,
+  services: Services,
   tcp: TcpServer,
-  httpPort: () => number,
+  httpPort: () => number | undefined,
 ): Routes {
+  const { broker, options } = services;
   return {
     '/ping': {
       GET: () =>
@@ -23,18 +27,18 @@ export function statusRoutes(
         version: DAEMON_VERSION,
         broadcast_address: options.broadcastAddress,
         hostname: hostname(),
-        http_port: httpPort(),
-        tcp_port: tcp.address.port,
+        http_port: httpPort() ?? NO_PORT,
+        tcp_port: portOf(tcp.address) ?? NO_PORT,
         start_time: START_TIME,
-        max_heartbeat_interval: Math.round(options.maxHeartbeatInterval * NS_PER_MS),
+        max_heartbeat_interval: nanoseconds(options.maxHeartbeatInterval),
         max_output_buffer_size: options.maxOutputBufferSize,
-        max_output_buffer_timeout: Math.round(options.maxOutputBufferTimeout * NS_PER_MS),
-        max_deflate_level: 6,
+        max_output_buffer_timeout: nanoseconds(options.maxOutputBufferTimeout),
+        max_deflate_level: options.maxDeflateLevel,
       }),
     },
     '/stats': {
       GET(request) {
-        const stats = collectStats(broker, tcp.sessions, {
+        const stats = collectStats(services, tcp.sessions, {
           topic: request.param('topic') || undefined,
           channel: request.param('channel') || undefined,
           includeClients: request.isOn('include_clients', true),

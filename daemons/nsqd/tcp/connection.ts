@@ -1,12 +1,13 @@
 import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
 import { CommandReader, type CommandHandler } from '../../../protocol/command-reader.js';
 import { LineTooLongError, ProtocolError, type ErrorCode } from '../../../protocol/errors.js';
 import { errorFrame, HEARTBEAT_FRAME, NSQD_MAGIC } from '../../../protocol/frames.js';
 import { messageOf } from '../../common/errors.js';
-import { closeGently } from '../../common/listen.js';
 import type { Logger } from '../../common/logger.js';
 import { Liveness } from './liveness.js';
 import { Replies, type ReplySink } from './replies.js';
+import { Transport } from './transport.js';
 
 /** No further message is sent while this much output waits. */
 const CONGESTED_BYTES = 1024 * 1024;
@@ -26,9 +27,10 @@ export function publishFailure(verb: string, error: unknown): ProtocolError {
   return new ProtocolError(`E_${verb}_FAILED` as ErrorCode, `${verb} failed ${messageOf(error)}`);
 }
 
-/** The transport of one V2 client: framing, the order of replies, flow control and closing. */
+/** One V2 client's stream: framing, the order of replies, flow control and closing. */
 export class Connection implements ReplySink {
   readonly replies = new Replies(this);
+  readonly transport: Transport;
   readonly liveness: Liveness;
 
   private readonly reader: CommandReader;
@@ -38,35 +40,41 @@ export class Connection implements ReplySink {
   private unreadReplyBytes = 0;
 
   constructor(
-    private readonly socket: Socket,
+    socket: Socket,
     private readonly handler: ConnectionHandler,
     private readonly logger: Logger,
     private readonly remote: string,
   ) {
     this.reader = new CommandReader(NSQD_MAGIC, handler);
-    this.liveness = new Liveness(socket, {
+    this.transport = new Transport(socket, {
+      data: (chunk) => {
+        this.read(chunk);
+      },
+      end: () => {
+        const reason = this.transport.decodeError?.message;
+        // Not a warning: nsqjs sends its last command uncompressed.
+        if (reason) logger.info({ remote, reason }, 'cannot decompress what a client sent');
+        this.inputEnded = true;
+        this.read();
+      },
+      drain: () => {
+        this.unreadReplyBytes = 0;
+        this.advanced();
+        handler.drained();
+      },
+      error: (error) => {
+        logger.debug({ remote, reason: error.message }, 'lost a client');
+        this.transport.destroy();
+      },
+    });
+    this.liveness = new Liveness(this.transport, {
       sendHeartbeat: () => {
         this.write(HEARTBEAT_FRAME);
       },
       gone: (reason) => {
         logger.warn({ remote, reason }, 'dropped a client');
-        socket.destroy();
+        this.transport.destroy();
       },
-    });
-    socket.on('data', (chunk: Buffer) => {
-      this.read(chunk);
-    });
-    socket.on('end', () => {
-      this.inputEnded = true;
-      this.read();
-    });
-    socket.on('drain', () => {
-      this.unreadReplyBytes = 0;
-      this.advanced();
-      handler.drained();
-    });
-    socket.on('error', (error) => {
-      logger.debug({ remote, reason: error.message }, 'lost a client');
     });
     socket.on('close', () => {
       this.close();
@@ -74,7 +82,11 @@ export class Connection implements ReplySink {
   }
 
   get congested(): boolean {
-    return this.socket.writableLength >= CONGESTED_BYTES;
+    return this.transport.stream.writableLength >= CONGESTED_BYTES;
+  }
+
+  get isOpen(): boolean {
+    return !this.isClosing;
   }
 
   get awaitsBody(): boolean {
@@ -83,16 +95,22 @@ export class Connection implements ReplySink {
 
   /** All the messages of one dispatch leave in one system call. */
   deliver(frames: Buffer): void {
-    const { socket } = this;
-    if (socket.writableCorked === 0) {
-      socket.cork();
-      process.nextTick(uncork, socket);
+    const { stream } = this.transport;
+    if (stream.writableCorked === 0) {
+      stream.cork();
+      process.nextTick(uncork, stream);
     }
-    socket.write(frames);
+    stream.write(frames);
   }
 
   write(bytes: Buffer): void {
-    if (this.socket.writable && !this.socket.write(bytes)) this.unreadReplyBytes += bytes.length;
+    const { stream } = this.transport;
+    if (stream.writable && !stream.write(bytes)) this.unreadReplyBytes += bytes.length;
+  }
+
+  /** Call only while commands are held back. */
+  takeUnread(): Buffer {
+    return this.reader.takeUnread();
   }
 
   /** Holds back the next commands until `work` is done. If it rejects, that is a fatal error. */
@@ -127,15 +145,15 @@ export class Connection implements ReplySink {
   }
 
   advanced(): void {
-    const { socket, replies } = this;
+    const { transport, replies } = this;
     if (this.isClosing) {
-      if (replies.pending === 0 && !socket.writableEnded) closeGently(socket);
+      if (replies.pending === 0) transport.close();
       return;
     }
     const backedUp =
       replies.pending > MAX_PENDING_REPLIES || this.unreadReplyBytes > MAX_UNREAD_REPLY_BYTES;
-    if (backedUp || this.isWaiting) socket.pause();
-    else if (socket.isPaused()) socket.resume();
+    if (backedUp || this.isWaiting) transport.stream.pause();
+    else if (transport.stream.isPaused()) transport.stream.resume();
   }
 
   /** Runs the commands in `chunk` or, without one, those that were held back. */
@@ -170,6 +188,6 @@ export class Connection implements ReplySink {
   }
 }
 
-function uncork(socket: Socket): void {
-  socket.uncork();
+function uncork(stream: Duplex): void {
+  stream.uncork();
 }

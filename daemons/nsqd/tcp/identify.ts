@@ -5,14 +5,14 @@ import type { NsqdOptions } from '../flags.js';
 
 const DEFAULT_HEARTBEAT_MS = 30_000;
 const DEFAULT_OUTPUT_BUFFER_BYTES = 16_384;
+const DEFAULT_DEFLATE_LEVEL = 6;
 const LEAST_INTERVAL_MS = 1000;
 const LEAST_OUTPUT_BUFFER_BYTES = 64;
-const DEFLATE_LEVEL = 6;
 /** Longer names are cut: they are kept for as long as the connection, and shown in `/stats`. */
 const MAX_LABEL_LENGTH = 256;
 const OFF = -1;
 
-/** What a client has said of itself, and asked for. */
+/** What a client has said of itself, and been granted. */
 export interface ClientSettings {
   clientId: string;
   hostname: string;
@@ -22,6 +22,11 @@ export interface ClientSettings {
   msgTimeoutMs: number;
   outputBufferSize: number;
   outputBufferTimeoutMs: number;
+  sampleRate: number;
+  tls: boolean;
+  snappy: boolean;
+  deflate: boolean;
+  deflateLevel: number;
 }
 
 export function defaultSettings(host: string, options: NsqdOptions): ClientSettings {
@@ -33,7 +38,16 @@ export function defaultSettings(host: string, options: NsqdOptions): ClientSetti
     msgTimeoutMs: options.msgTimeout,
     outputBufferSize: DEFAULT_OUTPUT_BUFFER_BYTES,
     outputBufferTimeoutMs: options.outputBufferTimeout,
+    sampleRate: 0,
+    tls: false,
+    snappy: false,
+    deflate: false,
+    deflateLevel: DEFAULT_DEFLATE_LEVEL,
   };
+}
+
+export function isUpgraded({ tls, snappy, deflate }: ClientSettings): boolean {
+  return tls || snappy || deflate;
 }
 
 /** Applies the body of an IDENTIFY, and gives the reply. */
@@ -42,57 +56,100 @@ export function identify(
   current: ClientSettings,
   options: NsqdOptions,
 ): { settings: ClientSettings; reply: string } {
-  const fields = new IdentifyFields(json);
-  const label = (key: string): string => fields.string(key).slice(0, MAX_LABEL_LENGTH);
+  const asked = decode(new IdentifyFields(json));
+  const { minOutputBufferTimeout: leastWait, maxOutputBufferTimeout: mostWait } = options;
   /** Undefined keeps the present value. `whenOff` is the meaning of -1, where it has one. */
   const number = (
-    key: string,
+    key: keyof typeof asked.numbers,
     least: number,
     most: number,
     whenOff?: number,
   ): number | undefined => {
-    const value = fields.integer(key);
+    const value = asked.numbers[key];
     if (value === 0) return undefined;
     if (value === OFF && whenOff !== undefined) return whenOff;
     if (value >= least && value <= most) return value;
-    throw new ProtocolError(
-      'E_BAD_BODY',
-      `IDENTIFY ${key.replaceAll('_', ' ')} (${value}) is invalid`,
-    );
+    throw new ProtocolError('E_BAD_BODY', `IDENTIFY ${key} (${value}) is invalid`);
   };
-
-  const negotiates = fields.boolean('feature_negotiation');
   const heartbeat = number(
-    'heartbeat_interval',
+    'heartbeat interval',
     LEAST_INTERVAL_MS,
     options.maxHeartbeatInterval,
     0,
   );
-  const bufferTimeout = number(
-    'output_buffer_timeout',
-    options.minOutputBufferTimeout,
-    options.maxOutputBufferTimeout,
-    0,
-  );
+  const bufferTimeout = number('output buffer timeout', leastWait, mostWait, 0);
   const bufferSize = number(
-    'output_buffer_size',
+    'output buffer size',
     LEAST_OUTPUT_BUFFER_BYTES,
     options.maxOutputBufferSize,
     1,
   );
-  number('sample_rate', 1, 99);
-  const msgTimeout = number('msg_timeout', LEAST_INTERVAL_MS, options.maxMsgTimeout);
+  const sampleRate = number('sample rate', 1, 99);
+  const msgTimeout = number('msg timeout', LEAST_INTERVAL_MS, options.maxMsgTimeout);
 
   const settings = {
-    clientId: label('client_id'),
-    hostname: label('hostname'),
-    userAgent: label('user_agent'),
+    ...asked.labels,
     heartbeatMs: heartbeat ?? current.heartbeatMs,
     msgTimeoutMs: msgTimeout ?? current.msgTimeoutMs,
     outputBufferSize: bufferSize ?? current.outputBufferSize,
     outputBufferTimeoutMs: bufferSize === 1 ? 0 : (bufferTimeout ?? current.outputBufferTimeoutMs),
+    sampleRate: sampleRate ?? 0,
+    ...grantLayers(asked, options),
   };
-  return { settings, reply: negotiates ? JSON.stringify(negotiated(settings, options)) : 'OK' };
+  const reply = asked.negotiates ? JSON.stringify(negotiated(settings, options)) : 'OK';
+  return { settings, reply };
+}
+
+type Layers = Pick<ClientSettings, 'tls' | 'snappy' | 'deflate' | 'deflateLevel'>;
+
+interface Request extends Layers {
+  negotiates: boolean;
+  labels: Pick<ClientSettings, 'clientId' | 'hostname' | 'userAgent'>;
+  /** By their names in an error. */
+  numbers: Record<
+    | 'heartbeat interval'
+    | 'output buffer timeout'
+    | 'output buffer size'
+    | 'sample rate'
+    | 'msg timeout',
+    number
+  >;
+}
+
+/** Reads every field first: a wrong type is reported before any value out of range. */
+function decode(fields: IdentifyFields): Request {
+  const label = (key: string): string => fields.string(key).slice(0, MAX_LABEL_LENGTH);
+  return {
+    negotiates: fields.boolean('feature_negotiation'),
+    labels: {
+      clientId: label('client_id'),
+      hostname: label('hostname'),
+      userAgent: label('user_agent'),
+    },
+    numbers: {
+      'heartbeat interval': fields.integer('heartbeat_interval'),
+      'output buffer timeout': fields.integer('output_buffer_timeout'),
+      'output buffer size': fields.integer('output_buffer_size'),
+      'sample rate': fields.integer('sample_rate'),
+      'msg timeout': fields.integer('msg_timeout'),
+    },
+    tls: fields.boolean('tls_v1'),
+    snappy: fields.boolean('snappy'),
+    deflate: fields.boolean('deflate'),
+    deflateLevel: fields.integer('deflate_level'),
+  };
+}
+
+function grantLayers(asked: Request, options: NsqdOptions): Layers {
+  const tls = asked.negotiates && asked.tls && options.tlsCert !== '';
+  const snappy = asked.negotiates && asked.snappy && options.snappy;
+  const deflate = asked.negotiates && asked.deflate && options.deflate;
+  if (snappy && deflate) {
+    const reason = 'cannot enable both deflate and snappy compression';
+    throw new ProtocolError('E_IDENTIFY_FAILED', reason);
+  }
+  const level = deflate && asked.deflateLevel > 0 ? asked.deflateLevel : DEFAULT_DEFLATE_LEVEL;
+  return { tls, snappy, deflate, deflateLevel: Math.min(level, options.maxDeflateLevel) };
 }
 
 function negotiated(settings: ClientSettings, options: NsqdOptions): object {
@@ -101,13 +158,13 @@ function negotiated(settings: ClientSettings, options: NsqdOptions): object {
     version: DAEMON_VERSION,
     max_msg_timeout: Math.floor(options.maxMsgTimeout),
     msg_timeout: Math.floor(settings.msgTimeoutMs),
-    tls_v1: false,
-    deflate: false,
-    deflate_level: DEFLATE_LEVEL,
-    max_deflate_level: DEFLATE_LEVEL,
-    snappy: false,
-    sample_rate: 0,
-    auth_required: false,
+    tls_v1: settings.tls,
+    deflate: settings.deflate,
+    deflate_level: settings.deflateLevel,
+    max_deflate_level: options.maxDeflateLevel,
+    snappy: settings.snappy,
+    sample_rate: settings.sampleRate,
+    auth_required: options.authHttpAddress.length > 0,
     output_buffer_size: settings.outputBufferSize,
     output_buffer_timeout: Math.floor(settings.outputBufferTimeoutMs),
   };

@@ -1,5 +1,5 @@
-import type { Socket } from 'node:net';
 import { MAGIC_TIMEOUT_MS } from '../../common/listen.js';
+import type { Transport } from './transport.js';
 
 export interface LivenessListener {
   sendHeartbeat(): void;
@@ -14,17 +14,17 @@ export class Liveness {
   private stuckAt: number | undefined;
 
   constructor(
-    private readonly socket: Socket,
+    private readonly transport: Transport,
     private readonly listener: LivenessListener,
   ) {
-    this.expectInputWithin(MAGIC_TIMEOUT_MS);
+    this.expect('greet', MAGIC_TIMEOUT_MS);
   }
 
   /** With 0, there are no heartbeats and no deadlines. */
   setInterval(ms: number): void {
     this.stop();
     if (ms === 0) return;
-    this.expectInputWithin(2 * ms);
+    this.expect('send a command', 2 * ms);
     this.heartbeat = setInterval(() => {
       this.beat();
     }, ms);
@@ -40,14 +40,15 @@ export class Liveness {
     this.readDeadline = undefined;
   }
 
-  private expectInputWithin(ms: number): void {
+  /** Drops the client after `ms`, unless a command comes or `stop` is called. */
+  expect(deed: string, ms: number): void {
     this.readDeadline = setTimeout(() => {
-      this.listener.gone(`it sent no command for ${ms} ms`);
+      this.listener.gone(`it did not ${deed} within ${ms} ms`);
     }, ms);
   }
 
   private beat(): void {
-    const { bytesWritten, writableLength } = this.socket;
+    const { bytesWritten, writableLength } = this.transport.wire;
     const sent = bytesWritten - writableLength;
     if (sent === this.stuckAt) {
       this.listener.gone('it has stopped reading');

@@ -54,6 +54,11 @@ export class Replies {
     );
   }
 
+  /** Resolves once nothing that waits now does so any longer. */
+  async allSent(): Promise<void> {
+    await Promise.allSettled(this.queue.map(({ stored }) => stored));
+  }
+
   private settle(settled: Waiting, outcome: Waiting['outcome']): void {
     settled.outcome = outcome;
     for (let first = this.queue[0]; first?.outcome; first = this.queue[0]) {

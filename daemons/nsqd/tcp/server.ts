@@ -1,12 +1,11 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
-import type { Address } from '../../../protocol/address.js';
-import { listen } from '../../common/listen.js';
+import { listen, type ListenAddress } from '../../common/listen.js';
 import type { Services } from '../services.js';
 import { Session } from './session.js';
 
 export interface TcpServer {
-  address: Address;
+  address: ListenAddress;
   sessions: ReadonlySet<Session>;
   /** Answers what has been accepted, then closes every connection. */
   close(): Promise<void>;

@@ -1,5 +1,4 @@
 import type { Socket } from 'node:net';
-import { formatAddress } from '../../../protocol/address.js';
 import {
   commandBody,
   MessageBody,
@@ -8,16 +7,16 @@ import {
 } from '../../../protocol/bodies.js';
 import type { Body } from '../../../protocol/command-reader.js';
 import { ProtocolError } from '../../../protocol/errors.js';
-import { MESSAGE_ID_BYTES, OK_FRAME, responseFrame } from '../../../protocol/frames.js';
+import { MESSAGE_ID_BYTES, OK_FRAME } from '../../../protocol/frames.js';
 import type { ClientStats } from '../../../protocol/stats.js';
 import { messageOf } from '../../common/errors.js';
-import { remoteAddressOf } from '../../common/listen.js';
+import { remoteOf } from '../../common/listen.js';
 import type { Consumer } from '../broker/subscription.js';
 import { publish, type Services } from '../services.js';
 import { invalid, required, validName, wholeNumber, wrongState } from './arguments.js';
 import { Connection, publishFailure, type ConnectionHandler } from './connection.js';
 import { Consuming } from './consuming.js';
-import { defaultSettings, identify, type ClientSettings } from './identify.js';
+import { Handshake } from './handshake.js';
 
 const FIN_WORD = Buffer.from('FIN ').readInt32BE();
 const FIN_LINE_BYTES = 4 + MESSAGE_ID_BYTES;
@@ -28,26 +27,29 @@ const State = { init: 0, subscribed: 3, closing: 4 } as const;
 /** One client of protocol V2: what its commands mean. */
 export class Session implements ConnectionHandler, Consumer {
   readonly connection: Connection;
-  readonly sampleRate = 0;
   readonly publishCounts = new Map<string, number>();
 
   private readonly remoteAddress: string;
   private readonly connectedAt = Math.floor(Date.now() / 1000);
-  private settings: ClientSettings;
+  private readonly handshake: Handshake;
   private consuming: Consuming | undefined;
 
   constructor(
     socket: Socket,
     private readonly services: Services,
   ) {
-    const remote = remoteAddressOf(socket);
-    this.remoteAddress = formatAddress(remote);
-    this.settings = defaultSettings(remote.host, services.options);
+    const remote = remoteOf(socket);
+    this.remoteAddress = remote.label;
     this.connection = new Connection(socket, this, services.logger, this.remoteAddress);
+    this.handshake = new Handshake(this.connection, remote.ip, services);
   }
 
   get msgTimeoutMs(): number {
-    return this.settings.msgTimeoutMs;
+    return this.handshake.settings.msgTimeoutMs;
+  }
+
+  get sampleRate(): number {
+    return this.handshake.settings.sampleRate;
   }
 
   get congested(): boolean {
@@ -55,7 +57,7 @@ export class Session implements ConnectionHandler, Consumer {
   }
 
   greeted(): void {
-    this.connection.liveness.setInterval(this.settings.heartbeatMs);
+    this.connection.liveness.setInterval(this.handshake.settings.heartbeatMs);
   }
 
   command(bytes: Buffer, start: number, end: number): Body | undefined {
@@ -65,6 +67,9 @@ export class Session implements ConnectionHandler, Consumer {
       return undefined;
     }
     const [verb = '', ...args] = bytes.toString('utf8', start, end).split(' ');
+    if (this.handshake.needsTls && verb !== 'IDENTIFY') {
+      throw invalid(`cannot ${verb} in current state (TLS required)`);
+    }
     switch (verb) {
       case 'PUB':
       case 'MPUB':
@@ -117,7 +122,8 @@ export class Session implements ConnectionHandler, Consumer {
   }
 
   stats(): ClientStats {
-    const { consuming, settings } = this;
+    const { consuming, handshake } = this;
+    const { settings } = handshake;
     const subscription = consuming?.subscription;
     const counts = [...this.publishCounts].map(([topic, count]) => ({ topic, count }));
     return {
@@ -132,16 +138,13 @@ export class Session implements ConnectionHandler, Consumer {
       finish_count: subscription?.finishCount ?? 0,
       requeue_count: subscription?.requeueCount ?? 0,
       connect_ts: this.connectedAt,
-      sample_rate: 0,
-      deflate: false,
-      snappy: false,
+      sample_rate: settings.sampleRate,
+      deflate: settings.deflate,
+      snappy: settings.snappy,
       user_agent: settings.userAgent,
+      ...handshake.access?.stats(),
       ...(counts.length > 0 && { pub_counts: counts }),
-      tls: false,
-      tls_cipher_suite: '',
-      tls_version: '',
-      tls_negotiated_protocol: '',
-      tls_negotiated_protocol_is_mutual: false,
+      ...handshake.tlsStats(),
     };
   }
 
@@ -153,13 +156,9 @@ export class Session implements ConnectionHandler, Consumer {
   private handshakeBody(verb: string, args: readonly string[]): Body {
     if (this.consuming) throw wrongState(verb);
     if (verb === 'AUTH' && args.length > 0) throw invalid('AUTH invalid number of parameters');
-    const { options } = this.services;
-    return commandBody(verb, options.maxBodySize, (json) => {
-      if (verb === 'AUTH') throw new ProtocolError('E_AUTH_DISABLED', 'AUTH disabled');
-      const { settings, reply } = identify(json, this.settings, options);
-      this.settings = settings;
-      this.connection.liveness.setInterval(settings.heartbeatMs);
-      this.connection.replies.send(responseFrame(reply));
+    return commandBody(verb, this.services.options.maxBodySize, (body) => {
+      if (verb === 'AUTH') this.handshake.authenticate(body);
+      else this.handshake.identify(body);
     });
   }
 
@@ -171,12 +170,22 @@ export class Session implements ConnectionHandler, Consumer {
     if (delayMs > options.maxReqTimeout) {
       throw invalid(`DPUB timeout ${delayMs} out of range 0-${options.maxReqTimeout}`);
     }
-    const accept = (bodies: Bodies): void => {
-      this.publish(verb, topic, bodies, delayMs);
-    };
-    return verb === 'MPUB'
-      ? multiMessageBody(options, accept)
-      : new MessageBody(verb, options.maxMsgSize, accept);
+    const { access } = this.handshake;
+    // As in NSQ, MPUB is authorized before its body is read, and the others after.
+    if (verb === 'MPUB') {
+      const renewal = access?.check(verb, topic);
+      if (renewal) this.connection.waitFor(renewal);
+      return multiMessageBody(options, (bodies) => {
+        this.publish(verb, topic, bodies, delayMs);
+      });
+    }
+    return new MessageBody(verb, options.maxMsgSize, (bodies) => {
+      const published = access?.check(verb, topic)?.then(() => {
+        if (this.connection.isOpen) this.publish(verb, topic, bodies, delayMs);
+      });
+      if (published) this.connection.waitFor(published);
+      else this.publish(verb, topic, bodies, delayMs);
+    });
   }
 
   private publish(verb: string, topic: string, bodies: Bodies, delayMs: number): void {
@@ -194,15 +203,18 @@ export class Session implements ConnectionHandler, Consumer {
 
   private subscribe(args: readonly string[]): void {
     if (this.consuming) throw wrongState('SUB');
-    if (this.settings.heartbeatMs === 0) throw invalid('cannot SUB with heartbeats disabled');
+    const { access, settings } = this.handshake;
+    if (settings.heartbeatMs === 0) throw invalid('cannot SUB with heartbeats disabled');
     const channelWord = required('SUB', args[1]);
     const topicName = validName('SUB', 'topic', args[0] ?? '');
     const channelName = validName('SUB', 'channel', channelWord);
-    this.connection.waitFor(this.join(topicName, channelName));
+    const join = (): Promise<void> => this.join(topicName, channelName);
+    this.connection.waitFor(access?.check('SUB', topicName, channelName)?.then(join) ?? join());
   }
 
   /** The `OK` promises that the channel exists, so it waits until the channel is on disk. */
   private async join(topicName: string, channelName: string): Promise<void> {
+    if (!this.connection.isOpen) return;
     const { broker, options } = this.services;
     const { replies } = this.connection;
     try {

@@ -1,0 +1,82 @@
+import type { Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import type { TLSSocket } from 'node:tls';
+import type { Codec } from '../../../protocol/compression/codec.js';
+import { CompressedStream } from '../../../protocol/compression/compressed-stream.js';
+import { closeGently } from '../../common/listen.js';
+import type { TlsAcceptor } from '../tls/acceptor.js';
+
+/** Hears the outermost layer, whichever that is. */
+export interface TransportListener {
+  data: (chunk: Buffer) => void;
+  end: () => void;
+  drain: () => void;
+  error: (error: Error) => void;
+}
+
+/** A client's layers: frames inside compression inside TLS. Without any, it is just the socket. */
+export class Transport {
+  /** Where frames are read and written. */
+  stream: Duplex;
+  secure: TLSSocket | undefined;
+  private isInTlsHandshake = false;
+
+  constructor(
+    private readonly socket: Socket,
+    private readonly listener: TransportListener,
+  ) {
+    this.stream = socket;
+    this.attach(socket);
+  }
+
+  /** The layer whose output counts as sent when the kernel has it. */
+  get wire(): Socket {
+    return this.secure ?? this.socket;
+  }
+
+  get decodeError(): Error | undefined {
+    return this.stream instanceof CompressedStream ? this.stream.decodeError : undefined;
+  }
+
+  /** `unread` is input that came too early, here and in `addCompression`. It is never run as it is. */
+  async addTls(acceptor: TlsAcceptor, unread: Buffer): Promise<void> {
+    // TLS takes over the socket's handle, so the last words in the clear must have left.
+    await new Promise((resolve) => this.socket.write('', resolve));
+    this.detach(unread);
+    this.isInTlsHandshake = true;
+    this.secure = await acceptor.upgrade(this.socket);
+    this.isInTlsHandshake = false;
+    this.attach(this.secure);
+  }
+
+  addCompression(codec: Codec, unread: Buffer): void {
+    this.detach(unread);
+    this.attach(new CompressedStream(this.wire, codec));
+  }
+
+  /** Sends what was written, and then closes. */
+  close(): void {
+    const { stream } = this;
+    if (this.isInTlsHandshake) stream.destroy();
+    if (stream.writableEnded) return;
+    if (stream instanceof CompressedStream) stream.discardInput();
+    closeGently(stream);
+  }
+
+  destroy(): void {
+    this.stream.destroy();
+  }
+
+  private attach(stream: Duplex): void {
+    const { data, end, drain, error } = this.listener;
+    this.stream = stream.on('data', data).on('end', end).on('drain', drain).on('error', error);
+  }
+
+  private detach(unread: Buffer): void {
+    const { stream } = this;
+    if (!stream.readable || !stream.writable) throw new Error('the connection has ended');
+    const { data, end, drain } = this.listener;
+    stream.pause().off('data', data).off('end', end).off('drain', drain);
+    if (unread.length > 0) stream.unshift(unread);
+  }
+}

@@ -1,0 +1,94 @@
+import { createServer as createHttpsServer, type Server as HttpsServer } from 'node:https';
+import type { Socket } from 'node:net';
+import { createServer, DEFAULT_CIPHERS, type SecureVersion } from 'node:tls';
+import type { SecureContextOptions, Server, TlsOptions, TLSSocket } from 'node:tls';
+import { messageOf } from '../../common/errors.js';
+import type { Logger } from '../../common/logger.js';
+import type { NsqdOptions } from '../flags.js';
+import type { PemFiles, Pems } from './pem-files.js';
+
+export const HANDSHAKE_TIMEOUT_MS = 5000;
+
+interface Upgrade {
+  resolve(secure: TLSSocket): void;
+  reject(error: Error): void;
+}
+
+/** The server's side of TLS, for upgraded TCP connections and for HTTPS alike. */
+export class TlsAcceptor {
+  /** It never listens. Node verifies client certificates only for a server's own sockets. */
+  private readonly upgrader: Server;
+  private readonly upgrades = new WeakMap<Socket, Upgrade>();
+
+  constructor(
+    private readonly files: PemFiles,
+    private readonly options: NsqdOptions,
+    private readonly logger: Logger,
+  ) {
+    this.upgrader = this.serverOf(createServer)
+      .on('secureConnection', (secure) => this.upgradeOf(secure)?.resolve(secure))
+      .on('tlsClientError', (error, secure) => {
+        this.upgradeOf(secure)?.reject(new Error(reasonOf(error, secure)));
+        secure.destroy();
+      });
+  }
+
+  /** Runs the handshake on a connection that began in the clear. A failure closes it. */
+  upgrade(socket: Socket): Promise<TLSSocket> {
+    return new Promise((resolve, reject) => {
+      this.upgrades.set(socket, { resolve, reject });
+      this.upgrader.emit('connection', socket);
+    });
+  }
+
+  httpsServer(): HttpsServer {
+    return this.serverOf(createHttpsServer).on('tlsClientError', (error, secure) => {
+      this.logger.debug({ reason: reasonOf(error, secure) }, 'an HTTPS handshake failed');
+    });
+  }
+
+  /** Node has no public link from a TLS socket to the one that it wraps. */
+  private upgradeOf(secure: TLSSocket): Upgrade | undefined {
+    return this.upgrades.get((secure as TLSSocket & { _parent: Socket })._parent);
+  }
+
+  private serverOf<Kind extends Server>(create: (options: TlsOptions) => Kind): Kind {
+    const policy = this.options.tlsClientAuthPolicy;
+    let pems = this.files.current();
+    const server = create({
+      ...this.contextOf(pems),
+      handshakeTimeout: HANDSHAKE_TIMEOUT_MS,
+      requestCert: policy !== undefined,
+      rejectUnauthorized: policy === 'require-verify',
+    });
+    server.prependListener('connection', () => {
+      if (this.files.current() === pems) return;
+      pems = this.files.current();
+      try {
+        server.setSecureContext(this.contextOf(pems));
+      } catch (error) {
+        this.logger.error({ reason: messageOf(error) }, 'keeping the earlier TLS files');
+      }
+    });
+    // OpenSSL can demand a certificate only if it also verifies it.
+    server.prependListener('secureConnection', (secure: TLSSocket) => {
+      if (policy === undefined || secure.getPeerX509Certificate()) return;
+      this.upgradeOf(secure)?.reject(new Error('it sent no certificate'));
+      secure.destroy();
+    });
+    return server;
+  }
+
+  private contextOf(pems: Pems): SecureContextOptions {
+    const { tlsMinVersion } = this.options;
+    const minVersion = tlsMinVersion.replace('tls', 'TLSv').replace('.0', '') as SecureVersion;
+    // Above security level 0, OpenSSL refuses the signatures that TLS 1.0 and 1.1 use.
+    const isLegacy = tlsMinVersion < 'tls1.2';
+    return { ...pems, minVersion, ciphers: `${DEFAULT_CIPHERS}${isLegacy ? ':@SECLEVEL=0' : ''}` };
+  }
+}
+
+function reasonOf(error: Error & { reason?: string }, secure: TLSSocket): string {
+  const unverified = secure.authorizationError as unknown as string | null;
+  return unverified ? `its certificate: ${unverified}` : (error.reason ?? error.message);
+}

@@ -1,0 +1,143 @@
+import { Transform } from 'node:stream';
+import { crc32c } from '@node-rs/crc32';
+import { compressSync, uncompressSync } from 'snappy';
+import type { Codec } from './codec.js';
+
+const ChunkType = { compressed: 0x00, raw: 0x01, firstSkippable: 0x80, identifier: 0xff } as const;
+const IDENTIFIER = Buffer.from('\xff\x06\x00\x00sNaPpY', 'latin1');
+const HEADER_BYTES = 4;
+const CHECKSUM_BYTES = 4;
+const MAX_BLOCK_BYTES = 65_536;
+/** The most that snappy can make of a full block. */
+const MAX_PAYLOAD_BYTES = CHECKSUM_BYTES + 32 + MAX_BLOCK_BYTES + Math.floor(MAX_BLOCK_BYTES / 6);
+/** Replies and heartbeats are shorter than this, and never shrink. */
+const LEAST_COMPRESSIBLE_BYTES = 32;
+
+export class SnappyError extends Error {
+  override readonly name = 'SnappyError';
+}
+
+/** Writes snappy's framing format. */
+export class SnappyEncoder {
+  private started = false;
+
+  encode(plain: Buffer): Buffer {
+    const parts: Buffer[] = this.started ? [] : [IDENTIFIER];
+    this.started = true;
+    for (let at = 0; at < plain.length; at += MAX_BLOCK_BYTES) {
+      const block = plain.subarray(at, at + MAX_BLOCK_BYTES);
+      const packed = block.length < LEAST_COMPRESSIBLE_BYTES ? block : compressSync(block);
+      const isWorthIt = packed.length < block.length - block.length / 8;
+      const data = isWorthIt ? packed : block;
+      const head = Buffer.allocUnsafe(HEADER_BYTES + CHECKSUM_BYTES);
+      head[0] = isWorthIt ? ChunkType.compressed : ChunkType.raw;
+      head.writeUIntLE(CHECKSUM_BYTES + data.length, 1, 3);
+      head.writeUInt32LE(checksumOf(block), HEADER_BYTES);
+      parts.push(head, data);
+    }
+    return Buffer.concat(parts);
+  }
+}
+
+/** Reads snappy's framing format, however it was chunked. It is of no use after an error. */
+export class SnappyDecoder {
+  private pieces: Buffer[] = [];
+  private buffered = 0;
+  /** Nothing can be decoded with fewer bytes than this. */
+  private needed = HEADER_BYTES;
+  private identified = false;
+
+  /** Gives the blocks that `input` completes, each of at most 64 KiB. Take them all. */
+  *decode(input: Buffer): Generator<Buffer> {
+    this.pieces.push(input);
+    this.buffered += input.length;
+    if (this.buffered < this.needed) return;
+    let bytes = this.pieces.length === 1 ? input : Buffer.concat(this.pieces);
+    while (bytes.length >= (this.needed = this.chunkLength(bytes))) {
+      const block = this.open(bytes.subarray(0, this.needed));
+      bytes = bytes.subarray(this.needed);
+      if (block?.length) yield block;
+    }
+    this.pieces = bytes.length > 0 ? [bytes] : [];
+    this.buffered = bytes.length;
+  }
+
+  /** Refuses by the header alone, before the payload is buffered. */
+  private chunkLength(bytes: Buffer): number {
+    if (bytes.length < HEADER_BYTES) return HEADER_BYTES;
+    const [type, length] = [bytes.readUInt8(0), bytes.readUIntLE(1, 3)];
+    if (!this.identified && type !== ChunkType.identifier) {
+      throw new SnappyError('the stream does not start as snappy does');
+    }
+    if (type > ChunkType.raw && type < ChunkType.firstSkippable) {
+      throw new SnappyError(`snappy chunk type ${type} is reserved`);
+    }
+    if (length > MAX_PAYLOAD_BYTES) throw new SnappyError(`a snappy chunk claims ${length} bytes`);
+    return HEADER_BYTES + length;
+  }
+
+  private open(chunk: Buffer): Buffer | undefined {
+    const type = chunk.readUInt8(0);
+    if (type === ChunkType.identifier) {
+      if (!chunk.equals(IDENTIFIER)) throw new SnappyError('a snappy stream identifier is wrong');
+      this.identified = true;
+    }
+    if (type >= ChunkType.firstSkippable) return undefined;
+    if (chunk.length < HEADER_BYTES + CHECKSUM_BYTES) {
+      throw new SnappyError('a snappy chunk has no checksum');
+    }
+    const data = chunk.subarray(HEADER_BYTES + CHECKSUM_BYTES);
+    if ((type === ChunkType.raw ? data.length : claimedLength(data)) > MAX_BLOCK_BYTES) {
+      throw new SnappyError(`a snappy block exceeds ${MAX_BLOCK_BYTES} bytes`);
+    }
+    const block = type === ChunkType.raw ? data : uncompress(data);
+    if (checksumOf(block) === chunk.readUInt32LE(HEADER_BYTES)) return block;
+    throw new SnappyError('a snappy block fails its checksum');
+  }
+}
+
+/** The varint that leads a block. The library would allocate whatever it says. */
+function claimedLength(packed: Buffer): number {
+  let length = 0;
+  for (const [index, byte] of packed.subarray(0, 5).entries()) {
+    length += (byte & 0x7f) * 128 ** index;
+    if (byte < 0x80) return length;
+  }
+  throw new SnappyError('a snappy block has no length');
+}
+
+function uncompress(packed: Buffer): Buffer {
+  try {
+    return uncompressSync(packed, { asBuffer: true }) as Buffer;
+  } catch (cause) {
+    throw new SnappyError('a snappy block is corrupt', { cause });
+  }
+}
+
+function checksumOf(block: Buffer): number {
+  const crc = crc32c(block);
+  return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
+}
+
+/** A block grows at most 22-fold, which bounds what one read from the wire can become. */
+export function snappyCodec(): Codec {
+  const [encoder, decoder] = [new SnappyEncoder(), new SnappyDecoder()];
+  return {
+    encoder: new Transform({
+      transform(plain: Buffer, _encoding, done) {
+        done(null, encoder.encode(plain));
+      },
+    }),
+    decoder: new Transform({
+      transform(input: Buffer, _encoding, done) {
+        try {
+          for (const block of decoder.decode(input)) this.push(block);
+        } catch (error) {
+          done(error as Error);
+          return;
+        }
+        done();
+      },
+    }),
+  };
+}
