@@ -11,9 +11,9 @@ import { Transport } from './transport.js';
 
 /** No further message is sent while this much output waits. */
 const CONGESTED_BYTES = 1024 * 1024;
-/** No further input is read while this many replies wait for the disk... */
-const MAX_PENDING_REPLIES = 16_384;
-/** ...or this many bytes of them wait for the client to read. */
+/** No further input is read while this many publishes, or this much, wait for the disk... */
+const MAX_PENDING = { replies: 16_384, bytes: 16 * 1024 * 1024 };
+/** ...or this many bytes of replies wait for the client to read. */
 const MAX_UNREAD_REPLY_BYTES = 64 * 1024;
 
 export interface ConnectionHandler extends CommandHandler {
@@ -151,7 +151,9 @@ export class Connection implements ReplySink {
       return;
     }
     const backedUp =
-      replies.pending > MAX_PENDING_REPLIES || this.unreadReplyBytes > MAX_UNREAD_REPLY_BYTES;
+      replies.pending > MAX_PENDING.replies ||
+      replies.pendingBytes > MAX_PENDING.bytes ||
+      this.unreadReplyBytes > MAX_UNREAD_REPLY_BYTES;
     if (backedUp || this.isWaiting) transport.stream.pause();
     else if (transport.stream.isPaused()) transport.stream.resume();
   }

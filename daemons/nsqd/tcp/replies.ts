@@ -13,6 +13,7 @@ interface Waiting {
   stored: Promise<void>;
   verb: string;
   oks: number;
+  bytes: number;
   behind: Buffer[];
   outcome?: 'stored' | { error: unknown };
 }
@@ -21,6 +22,8 @@ interface Waiting {
 export class Replies {
   /** How many replies wait. */
   pending = 0;
+  /** The size of the publishes that they wait for. */
+  pendingBytes = 0;
   private queue: Waiting[] = [];
 
   constructor(private readonly sink: ReplySink) {}
@@ -35,14 +38,16 @@ export class Replies {
     this.pending++;
   }
 
-  okWhen(stored: Promise<void>, verb: string): void {
+  okWhen(stored: Promise<void>, verb: string, bytes: number): void {
     this.pending++;
+    this.pendingBytes += bytes;
     const last = this.queue.at(-1);
     if (last?.stored === stored && last.behind.length === 0) {
       last.oks++;
+      last.bytes += bytes;
       return;
     }
-    const waiting: Waiting = { stored, verb, oks: 1, behind: [] };
+    const waiting: Waiting = { stored, verb, oks: 1, bytes, behind: [] };
     this.queue.push(waiting);
     stored.then(
       () => {
@@ -64,11 +69,12 @@ export class Replies {
     for (let first = this.queue[0]; first?.outcome; first = this.queue[0]) {
       if (first.outcome !== 'stored') {
         this.queue = [];
-        this.pending = 0;
+        this.pending = this.pendingBytes = 0;
         this.sink.storeFailed(first.verb, first.outcome.error);
         return;
       }
       this.queue.shift();
+      this.pendingBytes -= first.bytes;
       this.pending -= first.oks + first.behind.length;
       this.sink.write(
         first.oks === 1 ? OK_FRAME : Buffer.alloc(first.oks * OK_FRAME.length, OK_FRAME),

@@ -190,7 +190,8 @@ export class Session implements ConnectionHandler, Consumer {
 
   private publish(verb: string, topic: string, bodies: Bodies, delayMs: number): void {
     try {
-      this.connection.replies.okWhen(publish(this.services, topic, bodies, delayMs), verb);
+      const stored = publish(this.services, topic, bodies, delayMs);
+      this.connection.replies.okWhen(stored, verb, bodies.bytes.length);
     } catch (error) {
       throw publishFailure(verb, error);
     }
