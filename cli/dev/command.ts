@@ -22,7 +22,7 @@ export function devCommand(): Command {
     .option(
       '-f, --filename <file>',
       'a manifest; may be repeated (default: the example cluster)',
-      (file, files: string[] = []) => [...files, file],
+      (file, files?: string[]) => [...(files ?? []), file],
     )
     .option('--data-dir <dir>', 'where messages are kept between runs', '.nsqube')
     .option(

@@ -68,7 +68,9 @@ export class Broker {
       ids: new MessageIds(settings.nodeId, this.node, clock, this.health.failed.bind(this.health)),
       checkpointer: new Checkpointer(clock, settings.syncTimeout),
       directory: {
-        channelsOf: directory.channelsOf,
+        get channelsOf() {
+          return directory.channelsOf;
+        },
         added: (topic, channel) => {
           this.queueCount++;
           directory.added(topic, channel);
