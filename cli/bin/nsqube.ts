@@ -2,6 +2,7 @@
 import { Command } from 'commander';
 import { NSQUBE_VERSION } from '../../daemons/common/version.js';
 import { devCommand } from '../dev/command.js';
+import { inspectCommand } from '../inspect-command.js';
 import { operatorCommand } from '../operator-command.js';
 import { daemonPath } from '../daemon-path.js';
 
@@ -10,6 +11,7 @@ await new Command('nsqube')
   .version(NSQUBE_VERSION)
   .addCommand(devCommand())
   .addCommand(operatorCommand())
+  .addCommand(inspectCommand())
   .command('nsqd', 'run a message daemon', { executableFile: daemonPath('nsqd') })
   .command('nsqlookupd', 'run a discovery daemon', { executableFile: daemonPath('nsqlookupd') })
   .parseAsync();

@@ -7,6 +7,7 @@ import type { DaemonDefinition, RunningDaemon } from '../common/daemon.js';
 import { monitoringRoutes } from '../common/http/monitoring.js';
 import { formatListenAddress, portOf } from '../common/listen.js';
 import type { Logger } from '../common/logger.js';
+import { stopSignal } from '../common/signals.js';
 import { DAEMON_VERSION } from '../common/version.js';
 import { Broker } from './broker/broker.js';
 import { Discovery } from './discovery/discovery.js';
@@ -22,6 +23,7 @@ import { watchGarbageCollector } from './http/memory-stats.js';
 import { publishRoutes } from './http/publish-routes.js';
 import { queueRoutes } from './http/queue-routes.js';
 import { statusRoutes } from './http/status-routes.js';
+import { importFromGo } from './import/import.js';
 import { nsqdMetrics } from './metrics.js';
 import { settleOptions } from './options.js';
 import type { Services } from './services.js';
@@ -56,6 +58,10 @@ async function start(given: NsqdOptions, logger: Logger): Promise<RunningDaemon>
     logger,
     directory: discovery,
   });
+
+  let isStopping = false;
+  void stopSignal().then(() => (isStopping = true));
+  await importFromGo(broker, logger, () => isStopping);
 
   const stopping = new AbortController();
   setMaxListeners(0, stopping.signal);

@@ -19,6 +19,7 @@ interface OpenFile {
 
 /** The real file system. */
 export class FileDisk implements Disk {
+  protected readonly openFlags: string = 'r+';
   /** Least recently used first. */
   private readonly files = new Map<string, OpenFile>();
   private readonly syncSlot = pLimit(MAX_CONCURRENT_SYNCS);
@@ -105,7 +106,7 @@ export class FileDisk implements Disk {
     for (const path of this.files.keys()) this.forget(path);
   }
 
-  private open(path: string, flags = 'r+'): OpenFile {
+  private open(path: string, flags = this.openFlags): OpenFile {
     const file = this.files.get(path) ?? { fd: fs.openSync(path, flags, FILE_MODE), holders: 1 };
     this.files.delete(path);
     this.files.set(path, file);
@@ -122,6 +123,27 @@ export class FileDisk implements Disk {
     if (!file) return;
     this.files.delete(path);
     letGo(file);
+  }
+}
+
+/** Reads only. The tidying that opening a store does is passed over, and a write fails. */
+export class ReadOnlyDisk extends FileDisk {
+  protected override readonly openFlags = 'r';
+
+  override makeDirectory(path: string): never {
+    return this.create(path);
+  }
+
+  override create(path: string): never {
+    throw new Error(`cannot create ${path}: this is a read-only look`);
+  }
+
+  override rename(): void {
+    // Only a deletion that a crash cut short is renamed while opening.
+  }
+
+  override remove(): Promise<void> {
+    return Promise.resolve();
   }
 }
 

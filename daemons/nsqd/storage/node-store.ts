@@ -4,6 +4,8 @@ import type { Folder } from './folder.js';
 import { Reserve } from './reserve.js';
 import { StateFile } from './state-file.js';
 
+export const TOPICS_FOLDER = 'topics';
+
 interface NodeState {
   /** No message id at or above this count has been given out. */
   idCeiling: number;
@@ -22,11 +24,14 @@ export class NodeStore {
     this.stateFile.save(this.state, { evenIfUnchanged: true }),
   );
 
-  constructor(root: Folder, reserveBytes: number) {
+  constructor(
+    readonly root: Folder,
+    reserveBytes: number,
+  ) {
     this.reserve = new Reserve(root, reserveBytes);
     this.stateFile = new StateFile(root, 'node.state');
     this.state = this.stateFile.load() ?? { idCeiling: 0, drain: { phase: 'serving', peers: [] } };
-    this.topics = root.subfolder('topics');
+    this.topics = root.subfolder(TOPICS_FOLDER);
   }
 
   /** Always writes, so its success also shows that the disk works. */
