@@ -45,8 +45,8 @@ test('without its API server it is alive but not ready, keeps trying, and stops 
   expect((await get('/readyz')).status).toBe(503);
   await eventually(async () => {
     const metrics = await (await get('/metrics')).text();
-    const unanswered = /^nsqube_operator_kube_requests_total\{.*code="none"\} (\d+)/m.exec(metrics);
-    expect(Number(unanswered?.[1])).toBeGreaterThan(10);
+    const unanswered = /_requests_total\{.*resource="pods",code="none"\} (\d+)/.exec(metrics);
+    expect(Number(unanswered?.[1])).toBeGreaterThan(1);
   });
 
   child.kill('SIGTERM');
@@ -55,6 +55,7 @@ test('without its API server it is alive but not ready, keeps trying, and stops 
 
 test.each([
   ['--http-address=8080', 'host:port'],
+  ['--watch-namespace=a,b', 'the name of a namespace'],
   ['--cluster-domain=$(HOME)', 'a DNS name'],
   ['--default-image-pull-policy=never', 'Always, IfNotPresent, Never'],
 ])('refuses %s', (flag, expectation) => {

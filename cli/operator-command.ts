@@ -9,6 +9,8 @@ import { parseAddress, type Address } from '../protocol/address.js';
 /** What @kubernetes/client-node needs. On an older Node, importing it crashes. */
 const MIN_NODE = '22.19';
 
+const namespaceName = matching(/^[a-z0-9]([-a-z0-9]{0,61}[a-z0-9])?$/, 'the name of a namespace');
+
 export function operatorCommand(): Command {
   return new Command('operator')
     .description('run the Kubernetes operator, which manages NsqCluster and NsqTopic resources')
@@ -37,6 +39,22 @@ export function operatorCommand(): Command {
       "Kubernetes' DNS domain",
       matching(/^[a-z0-9-]+(\.[a-z0-9-]+)*$/, 'a DNS name, such as cluster.local'),
       'cluster.local',
+    )
+    .option(
+      '--watch-namespace <name>',
+      'a namespace to manage; may be repeated (default: all of them)',
+      (name: string, names: string[] | undefined) => [...(names ?? []), namespaceName(name)],
+    )
+    .option(
+      '--namespace <name>',
+      "the operator's own, which holds its Lease and which NetworkPolicies admit",
+      namespaceName,
+      'nsqube-system',
+    )
+    .option(
+      '--lease <name>',
+      'elect a leader through this Lease (default: be the only operator)',
+      matching(/^[a-z0-9]([-.a-z0-9]{0,251}[a-z0-9])?$/, 'a Kubernetes name'),
     )
     .addOption(
       new Option('--log-level <level>', 'the least to log').choices(LOG_LEVELS).default('info'),

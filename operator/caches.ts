@@ -2,16 +2,20 @@ import { Inject, Injectable } from '@nestjs/common';
 import { MANAGED_LABELS } from './cluster/naming.js';
 import {
   DEPLOYMENTS,
+  DISRUPTION_BUDGETS,
+  NETWORK_POLICIES,
   PODS,
   SERVICES,
   STATEFUL_SETS,
+  VOLUME_CLAIMS,
   type Deployment,
   type Pod,
   type Service,
   type StatefulSet,
+  type VolumeClaim,
 } from './kube/built-in.js';
 import { Manager } from './kube/manager.js';
-import { selectorOf } from './kube/resource.js';
+import { selectorOf, type KubeObject } from './kube/resource.js';
 import type { Store } from './kube/store.js';
 import { NSQ_CLUSTERS, NSQ_TOPICS, type ClusterObject, type TopicObject } from './resources.js';
 
@@ -24,14 +28,33 @@ export class Caches {
   readonly services: Store<Service>;
   readonly statefulSets: Store<StatefulSet>;
   readonly deployments: Store<Deployment>;
+  readonly disruptionBudgets: Store<KubeObject>;
+  readonly networkPolicies: Store<KubeObject>;
+  readonly volumeClaims: Store<VolumeClaim>;
 
   constructor(@Inject(Manager) manager: Manager) {
-    const managed = { labelSelector: selectorOf(MANAGED_LABELS) };
+    const managed = selectorOf(MANAGED_LABELS);
     this.clusters = manager.watch(NSQ_CLUSTERS);
     this.topics = manager.watch(NSQ_TOPICS);
     this.pods = manager.watch(PODS, managed);
     this.services = manager.watch(SERVICES, managed);
     this.statefulSets = manager.watch(STATEFUL_SETS, managed);
     this.deployments = manager.watch(DEPLOYMENTS, managed);
+    this.disruptionBudgets = manager.watch(DISRUPTION_BUDGETS, managed);
+    this.networkPolicies = manager.watch(NETWORK_POLICIES, managed);
+    this.volumeClaims = manager.watch(VOLUME_CLAIMS, managed);
+  }
+
+  /** The kinds that make up a cluster. */
+  get children(): Pick<Store<KubeObject>, 'onChange'>[] {
+    return [
+      this.pods,
+      this.services,
+      this.statefulSets,
+      this.deployments,
+      this.disruptionBudgets,
+      this.networkPolicies,
+      this.volumeClaims,
+    ];
   }
 }

@@ -1,3 +1,5 @@
+import { randomUUID } from 'node:crypto';
+import { hostname } from 'node:os';
 import { KubeConfig } from '@kubernetes/client-node';
 import { Module, type DynamicModule } from '@nestjs/common';
 import { Registry } from 'prom-client';
@@ -8,21 +10,26 @@ import { Caches } from './caches.js';
 import { ClusterReconciler } from './cluster/cluster-reconciler.js';
 import { EventRecorder } from './kube/event-recorder.js';
 import { KubeApi } from './kube/kube-api.js';
+import { LeaderElection, UNCONTESTED, type Leadership } from './kube/leader-election.js';
 import { Manager } from './kube/manager.js';
 import { Transport } from './kube/transport.js';
 import type { OperatorOptions } from './options.js';
 import { ProbesController } from './probes.controller.js';
+import { ResourceMetrics } from './resource-metrics.js';
 import { LOGGER, OPTIONS } from './tokens.js';
 import { TopicReconciler } from './topic/topic-reconciler.js';
 
 @Module({
   controllers: [ProbesController],
-  providers: [Caches, ClusterReconciler, TopicReconciler],
+  providers: [Caches, ClusterReconciler, TopicReconciler, ResourceMetrics],
 })
 export class OperatorModule {
   static register(options: OperatorOptions, log: Logger): DynamicModule {
     const registry = createMetrics();
-    const api = new KubeApi(new Transport(loadKubeConfig(options.kubeconfig), registry));
+    const transport = new Transport(loadKubeConfig(options.kubeconfig), registry);
+    const leadership = leadershipOf(options, new KubeApi(transport), log);
+    const api = new KubeApi(transport.fenced(() => leadership.isLeader));
+    const manager = new Manager(api, log, registry, leadership, options.watchNamespace ?? []);
     return {
       module: OperatorModule,
       providers: [
@@ -31,10 +38,19 @@ export class OperatorModule {
         { provide: Registry, useValue: registry },
         { provide: KubeApi, useValue: api },
         { provide: EventRecorder, useValue: new EventRecorder(api, log) },
-        { provide: Manager, useValue: new Manager(api, log, registry) },
+        { provide: Manager, useValue: manager },
       ],
     };
   }
+}
+
+function leadershipOf(
+  { namespace, lease }: OperatorOptions,
+  api: KubeApi,
+  log: Logger,
+): Leadership {
+  if (lease === undefined) return UNCONTESTED;
+  return new LeaderElection(api, log, { namespace, name: lease }, `${hostname()}_${randomUUID()}`);
 }
 
 function loadKubeConfig(file: string | undefined): KubeConfig {

@@ -7,6 +7,8 @@ export interface ClusterDefaults {
   defaultImage: string;
   defaultImagePullPolicy: PullPolicy;
   clusterDomain: string;
+  /** The operator's own. */
+  namespace: string;
 }
 
 export interface OperatorOptions extends ClusterDefaults {
@@ -14,5 +16,9 @@ export interface OperatorOptions extends ClusterDefaults {
   httpAddress: Address;
   /** Default: `$KUBECONFIG`, then `~/.kube/config`, then the pod's service account. */
   kubeconfig?: string;
+  /** The Lease by which replicas elect a leader. Without one, this must be the only operator. */
+  lease?: string;
+  /** Default: all of them. */
+  watchNamespace?: string[];
   logLevel: LogLevel;
 }

@@ -18,7 +18,7 @@ export class ProbesController {
   @Get('readyz')
   readyz(): string {
     if (this.manager.ready) return 'OK';
-    throw new ServiceUnavailableException('not reconciling: see the log');
+    throw new ServiceUnavailableException('not watching: see the log');
   }
 
   @Get('metrics')

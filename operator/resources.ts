@@ -1,5 +1,6 @@
-import { API_VERSION, type NsqCluster, type NsqTopic } from './api/index.js';
+import { API_VERSION, PAUSE_ANNOTATION, type NsqCluster, type NsqTopic } from './api/index.js';
 import type { KubeObject, Resource } from './kube/resource.js';
+import { unmet } from './kube/status.js';
 
 /** As the API server holds them: it has validated them and filled in the defaults. */
 export type ClusterObject = Omit<NsqCluster, 'metadata'> & KubeObject;
@@ -16,3 +17,5 @@ export const NSQ_TOPICS: Resource<TopicObject> = {
   kind: 'NsqTopic',
   plural: 'nsqtopics',
 };
+
+export const PAUSED = unmet('Paused', `Nothing is changed while ${PAUSE_ANNOTATION} is true`);

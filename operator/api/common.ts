@@ -22,6 +22,11 @@ export const metadataSchema = z.looseObject({
   namespace: z.string().optional(),
 });
 
+export const stringMapSchema = z
+  .record(z.string(), z.string().max(16_384))
+  .refine((map) => Object.keys(map).length <= 64, 'must have at most 64 entries')
+  .meta({ maxProperties: 64 });
+
 export const countSchema = z.int().min(0);
 
 export const observedGenerationSchema = countSchema

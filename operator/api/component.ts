@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { stringMapSchema } from './common.js';
 import { RESERVED_FLAGS } from './reserved-flags.js';
 import { withRule } from './rules.js';
 
@@ -25,9 +26,27 @@ export const resourcesSchema = z
       .describe('What each pod may use. The JavaScript heap gets half of the memory limit.'),
   })
   .optional()
-  .describe('Compute resources of the container.');
+  .describe('Compute resources of the container. Setting any replaces all the defaults.');
 
 export type Resources = z.output<typeof resourcesSchema>;
+
+export const podTemplateSchema = z
+  .strictObject({
+    metadata: z
+      .strictObject({
+        labels: stringMapSchema.optional().describe("More labels. The operator's own win."),
+        annotations: stringMapSchema.optional().describe('More annotations.'),
+      })
+      .optional()
+      .describe('For each pod.'),
+    spec: z
+      .record(z.string(), z.unknown())
+      .meta({ 'x-kubernetes-preserve-unknown-fields': true })
+      .optional()
+      .describe('Part of a PodSpec. Objects merge, as do lists of named items, by name.'),
+  })
+  .optional()
+  .describe("Laid over the operator's pod template. The container is named after the tier.");
 
 export function extraFlagsSchema(
   component: keyof typeof RESERVED_FLAGS,

@@ -31,6 +31,7 @@ const drainSchema = z.object({
     .max(MAX_MESSAGE_LENGTH)
     .optional()
     .describe('Why the step is not making progress. Absent while it is.'),
+  forced: z.boolean().optional().describe('Whether the node goes undrained, and keeps its volume.'),
   emptyVolumeUID: z
     .string()
     .optional()
@@ -47,12 +48,20 @@ export const clusterStatusSchema = z.object({
   observedGeneration: observedGenerationSchema,
   conditions: conditionsSchema
     .optional()
-    .describe('Ready: all is as the spec says. Available: clients can publish and consume.'),
+    .describe(
+      'Ready: all is as the spec says. Available: clients can publish and consume. ' +
+        'VolumesSized: every volume has reached its size.',
+    ),
   nsqd: tierSchema.optional().describe('The nsqd pods, leaving ones included.'),
   lookupd: tierSchema.optional().describe('The nsqlookupd pods.'),
   selector: z.string().optional().describe('The label selector of the nsqd pods, for autoscalers.'),
   publishAddress: z.string().optional().describe('The TCP address for producers.'),
   lookupAddress: z.string().optional().describe('The nsqlookupd HTTP address for consumers.'),
+  refusedGrowthFrom: z
+    .string()
+    .max(32)
+    .optional()
+    .describe('After a refused growth, the size that storage.size may go back to.'),
   drains: keyedBy('ordinal', z.array(drainSchema).max(MAX_NODES))
     .optional()
     .describe('The nodes that are leaving, and how far each has come.'),

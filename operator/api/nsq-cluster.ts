@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { authSchema, externalSchema, networkPolicySchema, tlsSchema } from './access.js';
 import {
   API_VERSION,
   CLUSTER_NAME_PATTERN,
@@ -6,9 +7,10 @@ import {
   metadataSchema,
   objectNameSchema,
 } from './common.js';
-import { extraFlagsSchema, resourcesSchema } from './component.js';
+import { extraFlagsSchema, podTemplateSchema, resourcesSchema } from './component.js';
 import { clusterStatusSchema, MAX_NODES } from './nsq-cluster-status.js';
 import { withRule, withTransitionRule } from './rules.js';
+import { NO_SHRINKING, storageSchema } from './storage.js';
 
 export const PULL_POLICIES = ['Always', 'IfNotPresent', 'Never'] as const;
 export type PullPolicy = (typeof PULL_POLICIES)[number];
@@ -22,22 +24,8 @@ const lookupdSchema = z.strictObject({
     .describe('How many nsqlookupd pods to run. Every nsqd registers with each of them.'),
   resources: resourcesSchema,
   extraFlags: extraFlagsSchema('lookupd'),
+  podTemplate: podTemplateSchema,
 });
-
-const storageSchema = withTransitionRule(
-  z.strictObject({
-    size: z
-      .string()
-      .max(32)
-      .regex(/^[1-9][0-9]*(\.[0-9]+)?[MGTP]i?$/, 'must be a size with a unit, such as 10Gi')
-      .default('10Gi')
-      .describe('The size of each volume, such as 500Mi or 10Gi.'),
-    storageClassName: objectNameSchema
-      .optional()
-      .describe("The volumes' StorageClass. Default: the Kubernetes cluster's default class."),
-  }),
-  { rule: 'self == oldSelf', message: 'cannot be changed once the cluster exists' },
-);
 
 const nsqdSchema = z.strictObject({
   replicas: z
@@ -49,7 +37,7 @@ const nsqdSchema = z.strictObject({
       'How many nsqd nodes to run. When lowered, the leaving nodes first hand their messages ' +
         'to those that stay. 0 stops every node and keeps the volumes.',
     ),
-  storage: storageSchema.prefault({}).describe('The volume of each node. Immutable.'),
+  storage: storageSchema.prefault({}).describe('The volume of each node.'),
   durability: z
     .enum(['fsync', 'write'])
     .default('fsync')
@@ -59,6 +47,7 @@ const nsqdSchema = z.strictObject({
     ),
   resources: resourcesSchema,
   extraFlags: extraFlagsSchema('nsqd'),
+  podTemplate: podTemplateSchema,
 });
 
 const specSchema = z.strictObject({
@@ -79,9 +68,21 @@ const specSchema = z.strictObject({
     .describe('Secrets in this namespace with which to pull the image.'),
   lookupd: lookupdSchema.prefault({}).describe('The discovery tier, which consumers query.'),
   nsqd: nsqdSchema.prefault({}).describe('The nodes that store and deliver messages.'),
+  disruptionBudgets: z
+    .boolean()
+    .optional()
+    .describe('Whether evictions are held to one pod of a tier at a time. Default: true.'),
+  tls: tlsSchema.optional().describe('TLS between clients and nsqd.'),
+  auth: authSchema
+    .optional()
+    .describe('Makes TCP clients AUTH, and asks a server what they may do.'),
+  networkPolicy: networkPolicySchema
+    .optional()
+    .describe('If present, even empty, NetworkPolicies admit only those named here.'),
+  external: externalSchema.optional().describe('Addresses for clients outside Kubernetes.'),
 });
 
-export const nsqClusterSchema = withRule(
+const manifestSchema = withRule(
   z
     .strictObject({
       apiVersion: z.literal(API_VERSION),
@@ -102,6 +103,8 @@ export const nsqClusterSchema = withRule(
       'characters and no dot, as Services are named after it',
   },
 );
+
+export const nsqClusterSchema = withTransitionRule(manifestSchema, NO_SHRINKING);
 
 export type NsqCluster = z.output<typeof nsqClusterSchema>;
 export type NsqClusterSpec = NsqCluster['spec'];

@@ -1,16 +1,30 @@
-const ADDRESS_FLAGS = ['tcp-address', 'http-address', 'broadcast-address'];
+const OF_BOTH = [
+  'tcp-address',
+  'http-address',
+  'broadcast-address',
+  'admin-token-file',
+  'require-admin-token',
+  'config',
+];
 
 /** The flags that the operator sets or depends on, which `extraFlags` therefore refuses. */
 export const RESERVED_FLAGS = {
-  lookupd: [...ADDRESS_FLAGS, 'warm-up'],
+  lookupd: [...OF_BOTH, 'warm-up'],
   nsqd: [
-    ...ADDRESS_FLAGS,
+    ...OF_BOTH,
     'broadcast-tcp-port',
     'broadcast-http-port',
     'node-id',
     'data-path',
     'lookupd-tcp-address',
-    'admin-token-file',
     'sync-every',
+    'https-address',
+    'tls-cert',
+    'tls-key',
+    'tls-root-ca-file',
+    'tls-required',
+    'tls-client-auth-policy',
+    'auth-http-address',
+    'auth-http-request-method',
   ],
 };

@@ -28,7 +28,11 @@ describe('NsqCluster', () => {
   test('needs no spec', () => {
     expect(nsqClusterSchema.parse(manifest('NsqCluster', undefined)).spec).toEqual({
       lookupd: { replicas: 2 },
-      nsqd: { replicas: 3, durability: 'fsync', storage: { size: '10Gi' } },
+      nsqd: {
+        replicas: 3,
+        durability: 'fsync',
+        storage: { size: '10Gi', deletionPolicy: 'Retain' },
+      },
     });
   });
 
@@ -41,6 +45,9 @@ describe('NsqCluster', () => {
     [{ nsqd: { extraFlags: ['--data-path=/tmp'] } }, /^nsqd.extraFlags.0: the operator manages/],
     [{ nsqd: { extraFlags: ['-data-path=/tmp'] } }, /^nsqd.extraFlags.0: must be one flag/],
     [{ lookupd: { extraFlags: ['--warm-up'] } }, /^lookupd.extraFlags.0: the operator manages/],
+    [{ tls: { secretName: 'a', required: false, verifyClients: true } }, /^tls.verifyClients: /],
+    [{ auth: { addresses: ['no-port'] } }, /^auth.addresses.0: must be host:port/],
+    [{ networkPolicy: { clients: [{}] } }, /^networkPolicy.clients.0: must have either/],
     [{ image: 'a b' }, /^image: /],
   ])('refuses %j', (spec, complaint) => {
     const text = complaints(nsqClusterSchema, manifest('NsqCluster', spec));

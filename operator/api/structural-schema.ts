@@ -25,7 +25,8 @@ export function structuralSchema(manifest: z.ZodType): SchemaNode {
 function translate({ description, properties, items, ...keywords }: SchemaNode): SchemaNode {
   const node: SchemaNode = { description, ...keywords };
   // Unknown fields are the API server's business: it prunes them, or refuses them for kubectl.
-  delete node.additionalProperties;
+  if (properties || node['x-kubernetes-preserve-unknown-fields']) delete node.additionalProperties;
+  delete node.propertyNames;
   if (node['x-kubernetes-int-or-string'] === true) {
     // Kubernetes wants exactly this `anyOf`, with the constraints beside it.
     Object.assign(node, ...(node.anyOf ?? []), {

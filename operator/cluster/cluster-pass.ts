@@ -1,9 +1,11 @@
 import { messageOf } from '../../daemons/common/errors.js';
 import type { Logger } from '../../daemons/common/logger.js';
-import type { NsqClusterStatus } from '../api/index.js';
+import { isPaused, type NsqClusterStatus } from '../api/index.js';
 import type { Caches } from '../caches.js';
 import {
   DEPLOYMENTS,
+  DISRUPTION_BUDGETS,
+  NETWORK_POLICIES,
   PODS,
   SECRETS,
   SERVICES,
@@ -13,24 +15,32 @@ import {
   type Secret,
   type StatefulSet,
 } from '../kube/built-in.js';
-import { Children, NotOwnedError } from '../kube/children.js';
+import { Children, NotOwnedError, type Outcomes } from '../kube/children.js';
 import type { EventRecorder, Notice } from '../kube/event-recorder.js';
 import type { KubeApi } from '../kube/kube-api.js';
 import { keyOf } from '../kube/resource.js';
-import { conditionOf, conditionsWith, saveStatus, unmet } from '../kube/status.js';
+import { conditionOf, saveStatus, unmet, type Verdict } from '../kube/status.js';
 import { hasStatus } from '../kube/transport.js';
 import type { ClusterDefaults } from '../options.js';
-import { NSQ_CLUSTERS, type ClusterObject } from '../resources.js';
+import { NSQ_CLUSTERS, PAUSED, type ClusterObject } from '../resources.js';
 import { adminTokenOf, adminTokenSecret } from './children/admin-token.js';
+import { disruptionBudget } from './children/disruption-budget.js';
 import { lookupdDeployment } from './children/lookupd-deployment.js';
+import { networkPolicy } from './children/network-policy.js';
 import { nsqdStatefulSet } from './children/nsqd-stateful-set.js';
-import { clientService, headlessService } from './children/services.js';
-import { clusterStatus } from './cluster-status.js';
+import { clientService, externalServices, headlessService } from './children/services.js';
+import { clusterStatus, stalledStatus } from './cluster-status.js';
 import { adminTokenName, nodeName } from './naming.js';
 import { nextRestart, restartReason, type Rollout } from './rollout.js';
 import { Drainer } from './scale-down/drainer.js';
 import { scaleNodes, type Effects } from './scale-down/scale-down.js';
 import { fleetOf, readSnapshot, type Snapshot } from './snapshot.js';
+import { Volumes } from './volumes.js';
+
+const TIERS = ['lookupd', 'nsqd'] as const;
+
+/** The reasons of `Ready` that get an event when they begin. A drain has events of its own. */
+const NOTEWORTHY = ['Paused', 'NameTaken', 'ReconcileFailed', 'VolumeGrowthRefused'];
 
 export interface Tools {
   api: KubeApi;
@@ -38,6 +48,7 @@ export interface Tools {
   events: EventRecorder;
   defaults: ClusterDefaults;
   log: Logger;
+  outcomes: Outcomes;
 }
 
 /** One reconcile of one cluster. */
@@ -49,13 +60,13 @@ export class ClusterPass {
     /** Replaced by each write of the status. */
     private cluster: ClusterObject,
   ) {
-    this.children = new Children(tools.api, NSQ_CLUSTERS, cluster);
+    this.children = new Children(tools.api, NSQ_CLUSTERS, cluster, tools.outcomes);
   }
 
   /** Gives the cluster with its new status. A failure goes into the status, and is thrown. */
   async run(): Promise<ClusterObject> {
     try {
-      await this.converge();
+      await (isPaused(this.cluster) ? this.reportStall(PAUSED) : this.converge());
       return this.cluster;
     } catch (error) {
       if (!hasStatus(error, 409)) await this.reportFailure(error);
@@ -64,13 +75,16 @@ export class ClusterPass {
   }
 
   private async converge(): Promise<void> {
-    const { api, defaults } = this.tools;
+    const { api } = this.tools;
     const secret = await this.ensureAdminToken();
-    await this.ensureServices();
+    const snapshot = await readSnapshot(api, this.children, this.cluster);
+    const fleet = fleetOf(this.cluster, snapshot);
+    await this.ensureSurroundings(Math.max(fleet.desired, fleet.replicas));
     const deployment = await this.ensureLookupd();
 
-    const snapshot = await readSnapshot(api, this.children, this.cluster);
-    const fleet = fleetOf(this.cluster, snapshot, defaults.clusterDomain);
+    const volumes = new Volumes(api, this.cluster, snapshot);
+    await volumes.applyDeletionPolicy();
+    await volumes.claimForNewNodes();
     const drainer = new Drainer(fleet, adminTokenOf(secret));
     const { statefulSet, drains, silent } = await scaleNodes(
       this.cluster.status?.drains ?? [],
@@ -82,12 +96,9 @@ export class ClusterPass {
     await this.restoreStayingNodes(drainer);
     await this.roll({ statefulSet, pods: snapshot.nsqdPods, desired: fleet.desired, silent });
 
-    const wasReady = conditionOf(this.cluster, 'Ready')?.status === 'True';
-    await this.save(clusterStatus(this.cluster, { ...snapshot, statefulSet, deployment, drains }));
-    const ready = conditionOf(this.cluster, 'Ready');
-    if (ready?.status === 'True' && !wasReady) {
-      await this.announce({ type: 'Normal', reason: 'Ready', message: ready.message });
-    }
+    const storage = await volumes.grow();
+    const observed = { ...snapshot, statefulSet, deployment, drains, storage };
+    await this.report(clusterStatus(this.cluster, observed));
   }
 
   private async ensureAdminToken(): Promise<Secret> {
@@ -96,14 +107,21 @@ export class ClusterPass {
     return existing ?? this.children.create(SECRETS, adminTokenSecret(metadata));
   }
 
-  private async ensureServices(): Promise<void> {
-    for (const component of ['lookupd', 'nsqd'] as const) {
-      for (const build of [headlessService, clientService]) {
-        const service = build(this.cluster.metadata, component);
-        const known = this.tools.caches.services.get(service.metadata);
-        await this.children.ensure(SERVICES, service, known);
-      }
-    }
+  /** The children that run no pod. */
+  private async ensureSurroundings(nodeCount: number): Promise<void> {
+    const { cluster, children } = this;
+    const { caches, defaults } = this.tools;
+    const { networkPolicy: hasPolicies, disruptionBudgets: hasBudgets = true } = cluster.spec;
+    // First, so that no pod or Service is ever open to more than the spec allows.
+    const policies = hasPolicies ? TIERS.map((tier) => networkPolicy(cluster, defaults, tier)) : [];
+    await children.ensureAll(NETWORK_POLICIES, policies, caches.networkPolicies);
+    const services = [
+      ...TIERS.flatMap((tier) => [headlessService(cluster, tier), clientService(cluster, tier)]),
+      ...externalServices(cluster, nodeCount),
+    ];
+    await children.ensureAll(SERVICES, services, caches.services);
+    const budgets = hasBudgets ? TIERS.map((tier) => disruptionBudget(cluster, tier)) : [];
+    await children.ensureAll(DISRUPTION_BUDGETS, budgets, caches.disruptionBudgets);
   }
 
   private ensureLookupd(): Promise<Deployment> {
@@ -117,7 +135,7 @@ export class ClusterPass {
     return {
       saveDrains: (drains) => this.save({ ...this.cluster.status, drains }),
       setReplicas: (replicas) => {
-        const state = { replicas, adminTokenUid: secret.metadata.uid };
+        const state = { replicas, adminTokenUid: secret.metadata.uid, live: snapshot.statefulSet };
         const manifest = nsqdStatefulSet(this.cluster, defaults, state);
         return this.children.ensure(STATEFUL_SETS, manifest, snapshot.statefulSet);
       },
@@ -156,19 +174,24 @@ export class ClusterPass {
 
   private async reportFailure(error: unknown): Promise<void> {
     const reason = error instanceof NotOwnedError ? 'NameTaken' : 'ReconcileFailed';
-    const message = messageOf(error);
-    const isNew = conditionOf(this.cluster, 'Ready')?.reason !== reason;
-    try {
-      await this.save({
-        ...this.cluster.status,
-        observedGeneration: this.cluster.metadata.generation,
-        conditions: conditionsWith(this.cluster, { Ready: unmet(reason, message) }),
-      });
-    } catch {
-      // The first error is the one to log, and the retry reports it if it lasts.
-      return;
-    }
-    if (isNew) await this.announce({ type: 'Warning', reason, message });
+    // The first error is the one to log, and the retry reports it if it lasts.
+    await this.reportStall(unmet(reason, messageOf(error))).catch(() => undefined);
+  }
+
+  private reportStall(why: Verdict): Promise<void> {
+    const pods = this.tools.caches.pods.inNamespace(this.cluster.metadata.namespace);
+    return this.report(stalledStatus(this.cluster, why, pods));
+  }
+
+  /** Saves the status, and announces a turn for the better or the worse. */
+  private async report(status: NsqClusterStatus): Promise<void> {
+    const before = conditionOf(this.cluster, 'Ready');
+    await this.save(status);
+    const ready = conditionOf(this.cluster, 'Ready');
+    if (!ready || ready.reason === before?.reason) return;
+    const { reason, message } = ready;
+    if (ready.status === 'True') await this.announce({ type: 'Normal', reason: 'Ready', message });
+    else if (NOTEWORTHY.includes(reason)) await this.announce({ type: 'Warning', reason, message });
   }
 
   private async save(status: NsqClusterStatus): Promise<void> {

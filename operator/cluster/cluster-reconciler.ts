@@ -1,6 +1,7 @@
 import { Inject, Injectable, type OnModuleInit } from '@nestjs/common';
 import type { Logger } from '../../daemons/common/logger.js';
 import { Caches } from '../caches.js';
+import type { Outcomes } from '../kube/children.js';
 import { EventRecorder } from '../kube/event-recorder.js';
 import { KubeApi } from '../kube/kube-api.js';
 import { Manager, type Outcome } from '../kube/manager.js';
@@ -13,13 +14,17 @@ import { LOGGER, OPTIONS } from '../tokens.js';
 import { ClusterPass } from './cluster-pass.js';
 import { clusterKeyOf } from './naming.js';
 
-const CONCURRENCY = 4;
+/** A cluster whose daemons hang ties up one of these, for some seconds at a time. */
+const WORKERS = { concurrency: 16 };
 
 /** What happens inside a daemon raises no Kubernetes event, so it is polled for. */
 const POLL_MS = { draining: 1000, unready: 5000, ready: 60_000 };
 
 @Injectable()
 export class ClusterReconciler implements OnModuleInit {
+  /** By the key of the cluster. */
+  private readonly outcomes = new Map<string, Outcomes>();
+
   constructor(
     @Inject(Manager) private readonly manager: Manager,
     @Inject(KubeApi) private readonly api: KubeApi,
@@ -30,26 +35,34 @@ export class ClusterReconciler implements OnModuleInit {
   ) {}
 
   onModuleInit(): void {
-    const queue = this.manager.control('nsqcluster', CONCURRENCY, (name) => this.reconcile(name));
-    const { clusters, pods, services, statefulSets, deployments } = this.caches;
-    clusters.onChange((change) => {
+    const queue = this.manager.control('nsqcluster', WORKERS, (name) => this.reconcile(name));
+    this.caches.clusters.onChange((change) => {
       if (changesIntent(change)) queue.add(keyOf(change.object.metadata));
     });
     const addOwner = ({ object }: Change<KubeObject>): void => {
       const key = clusterKeyOf(object);
       if (key !== undefined) queue.add(key);
     };
-    for (const children of [pods, services, statefulSets, deployments]) children.onChange(addOwner);
+    for (const children of this.caches.children) children.onChange(addOwner);
   }
 
   private async reconcile(name: ObjectName): Promise<Outcome> {
     const { api, caches, events, defaults, log } = this;
     // Not from the cache: the status holds the drains, and acting on stale ones is unsafe.
     const found = await api.get(NSQ_CLUSTERS, name);
-    // The garbage collector removes the children, and leaves the volumes.
-    if (!found || isTerminating(found)) return {};
+    const key = keyOf(name);
+    if (!found || isTerminating(found)) {
+      // The garbage collector removes the children.
+      this.outcomes.delete(key);
+      return {};
+    }
+    const outcomes = this.outcomes.get(key) ?? new Map<string, string>();
+    this.outcomes.set(key, outcomes);
 
-    const cluster = await new ClusterPass({ api, caches, events, defaults, log }, found).run();
+    const cluster = await new ClusterPass(
+      { api, caches, events, defaults, log, outcomes },
+      found,
+    ).run();
     if (cluster.status?.drains) return { requeueAfterMs: POLL_MS.draining };
     const isReady = conditionOf(cluster, 'Ready')?.status === 'True';
     return { requeueAfterMs: isReady ? POLL_MS.ready : POLL_MS.unready };

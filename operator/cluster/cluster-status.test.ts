@@ -18,6 +18,7 @@ const converged: Observed = {
   nsqdPods: nsqdPods('', ''),
   lookupdPods: [podObject('demo-lookupd-x')],
   drains: [],
+  storage: { verdict: { holds: true, reason: 'Sized', message: '' } },
 };
 const cluster = (replicas = 2) => clusterObject({ nsqd: { replicas }, lookupd: { replicas: 1 } });
 

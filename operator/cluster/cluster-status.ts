@@ -10,8 +10,17 @@ import {
 import { selectorOf } from '../kube/resource.js';
 import { conditionsWith, unmet, type Verdict } from '../kube/status.js';
 import type { ClusterObject } from '../resources.js';
-import { nodeName, PORTS, selectorLabels, serviceHost, tierName } from './naming.js';
+import { podsOf } from './members.js';
+import {
+  nodeName,
+  PORTS,
+  selectorLabels,
+  serviceHost,
+  tierName,
+  type Component,
+} from './naming.js';
 import { isOutdated } from './rollout.js';
+import type { VolumeReport } from './volumes.js';
 
 export interface Observed {
   statefulSet: StatefulSet;
@@ -20,6 +29,7 @@ export interface Observed {
   nsqdPods: Map<number, Pod>;
   lookupdPods: Pod[];
   drains: Drain[];
+  storage: VolumeReport;
 }
 
 interface Tiers {
@@ -34,13 +44,29 @@ export function clusterStatus(cluster: ClusterObject, observed: Observed): NsqCl
     observedGeneration: metadata.generation,
     conditions: conditionsWith(cluster, {
       Ready: readiness(cluster, observed, tiers),
-      Available: availability(tiers),
+      Available: availability(tiers.nsqd.readyReplicas, tiers.lookupd.readyReplicas),
+      VolumesSized: observed.storage.verdict,
     }),
     ...tiers,
     selector: selectorOf(selectorLabels(metadata, 'nsqd')),
     publishAddress: `${serviceHost(metadata, tierName(metadata, 'nsqd'))}:${PORTS.nsqd.tcp}`,
     lookupAddress: `${serviceHost(metadata, tierName(metadata, 'lookupd'))}:${PORTS.lookupd.http}`,
+    refusedGrowthFrom: observed.storage.refusedGrowthFrom,
     drains: observed.drains.length > 0 ? observed.drains : undefined,
+  };
+}
+
+/** For a pass that was paused or has failed: all stays as it was, but `Available` stays true to life. */
+export function stalledStatus(cluster: ClusterObject, why: Verdict, pods: Pod[]): NsqClusterStatus {
+  const ready = (component: Component): number =>
+    podsOf(pods, cluster.metadata, component).filter(isPodReady).length;
+  return {
+    ...cluster.status,
+    observedGeneration: cluster.metadata.generation,
+    conditions: conditionsWith(cluster, {
+      Ready: why,
+      Available: availability(ready('nsqd'), ready('lookupd')),
+    }),
   };
 }
 
@@ -60,9 +86,9 @@ function countPods({ statefulSet, deployment, nsqdPods, lookupdPods }: Observed)
   };
 }
 
-function availability({ nsqd, lookupd }: Tiers): Verdict {
-  if (nsqd.readyReplicas === 0) return unmet('NoNsqdReady', 'No nsqd takes publishes');
-  if (lookupd.readyReplicas === 0) return unmet('NoLookupdReady', 'No lookupd takes consumers');
+function availability(readyNodes: number, readyLookupds: number): Verdict {
+  if (readyNodes === 0) return unmet('NoNsqdReady', 'No nsqd takes publishes');
+  if (readyLookupds === 0) return unmet('NoLookupdReady', 'No lookupd takes consumers');
   return { holds: true, reason: 'Serving', message: 'Clients can publish and consume' };
 }
 
@@ -83,6 +109,7 @@ function readiness(cluster: ClusterObject, observed: Observed, { nsqd, lookupd }
   if (nsqd.replicas > spec.nsqd.replicas || lookupd.replicas > spec.lookupd.replicas) {
     return unmet('ScalingDown', 'Waiting for surplus pods to stop');
   }
+  if (observed.storage.refusedGrowthFrom !== undefined) return observed.storage.verdict;
   return spec.nsqd.replicas === 0
     ? { holds: true, reason: 'ScaledToZero', message: 'No nsqd runs, and the volumes are kept' }
     : {

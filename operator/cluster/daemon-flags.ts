@@ -12,6 +12,8 @@ export interface NsqdWiring extends Wiring {
   dataPath: string;
   adminTokenFile: string;
   lookupdAddresses: string[];
+  /** Absent where the spec's Secret cannot be had. */
+  tls?: { directory: string; httpsAddress: string };
 }
 
 export interface LookupdWiring extends Wiring {
@@ -19,7 +21,7 @@ export interface LookupdWiring extends Wiring {
   warmUp?: string;
 }
 
-export function nsqdFlags({ nsqd }: NsqClusterSpec, wiring: NsqdWiring): string[] {
+export function nsqdFlags({ nsqd, tls, auth }: NsqClusterSpec, wiring: NsqdWiring): string[] {
   return [
     ...addressFlags(wiring),
     `--node-id=${wiring.nodeId}`,
@@ -27,6 +29,9 @@ export function nsqdFlags({ nsqd }: NsqClusterSpec, wiring: NsqdWiring): string[
     `--admin-token-file=${wiring.adminTokenFile}`,
     ...wiring.lookupdAddresses.map((address) => `--lookupd-tcp-address=${address}`),
     ...(nsqd.durability === 'fsync' ? ['--sync-every=1'] : []),
+    ...tlsFlags(tls, wiring.tls),
+    ...(auth?.addresses.map((address) => `--auth-http-address=${address}`) ?? []),
+    ...(auth ? [`--auth-http-request-method=${auth.requestMethod.toLowerCase()}`] : []),
     ...(nsqd.extraFlags ?? []),
   ];
 }
@@ -36,6 +41,21 @@ export function lookupdFlags({ lookupd }: NsqClusterSpec, wiring: LookupdWiring)
     ...addressFlags(wiring),
     ...(wiring.warmUp === undefined ? [] : [`--warm-up=${wiring.warmUp}`]),
     ...(lookupd.extraFlags ?? []),
+  ];
+}
+
+function tlsFlags(tls: NsqClusterSpec['tls'], wiring: NsqdWiring['tls']): string[] {
+  if (!tls || !wiring) return [];
+  const { directory, httpsAddress } = wiring;
+  return [
+    `--https-address=${httpsAddress}`,
+    `--tls-cert=${directory}/tls.crt`,
+    `--tls-key=${directory}/tls.key`,
+    // `true` would close the plain HTTP routes through which the operator manages topics.
+    `--tls-required=${tls.required ? 'tcp-https' : 'false'}`,
+    ...(tls.verifyClients
+      ? [`--tls-root-ca-file=${directory}/ca.crt`, '--tls-client-auth-policy=require-verify']
+      : []),
   ];
 }
 

@@ -7,6 +7,9 @@ export const PORTS = {
   lookupd: { tcp: 4160, http: 4161 },
 } as const;
 
+/** nsqd's, when it has a certificate. */
+export const HTTPS_PORT = 4152;
+
 export const DATA_VOLUME = 'data';
 export const MANAGED_LABELS = { 'app.kubernetes.io/managed-by': 'nsqube' };
 const INSTANCE_LABEL = 'app.kubernetes.io/instance';
@@ -42,9 +45,9 @@ export function serviceHost({ namespace }: ObjectName, service: string): string 
   return `${service}.${namespace}.svc`;
 }
 
-/** The name that an nsqd pod broadcasts. */
-export function nodeHost(cluster: ObjectName, podName: string, clusterDomain: string): string {
-  return `${podName}.${serviceHost(cluster, headlessName(cluster, 'nsqd'))}.${clusterDomain}`;
+/** The domain under which Kubernetes names the nsqd pods. */
+export function nodeDomain(cluster: ObjectName, clusterDomain: string): string {
+  return `${serviceHost(cluster, headlessName(cluster, 'nsqd'))}.${clusterDomain}`;
 }
 
 export function instanceLabels(cluster: ObjectName): Record<string, string> {

@@ -23,6 +23,8 @@ test.each([
   ['none while one is stopping', ['old', 'old', 'old terminating'], undefined],
   ['none while one is being replaced', ['old', 'old', 'missing'], undefined],
   ['none after a bad template took one down', ['old', 'old', 'down'], undefined],
+  ['no second one that stumbles meanwhile', ['old', 'old down', 'down'], undefined],
+  ['one that is down, with a template that works', ['old down', 'down', ''], 'demo-nsqd-0'],
   ['the broken one once the template is corrected', ['', '', 'old down'], 'demo-nsqd-2'],
   ['one that is down before any that serves', ['old down', 'old', 'old'], 'demo-nsqd-0'],
 ])('restarts %s', (_, states, expected) => {

@@ -38,7 +38,10 @@ export function nextRestart({ statefulSet, pods, desired, silent }: Rollout): Po
 
   const staying = Array.from({ length: desired }, (_, ordinal) => pods.get(ordinal));
   const down = staying.filter((pod) => pod === undefined || !isPodReady(pod));
-  return (down.length > 0 ? down : staying).findLast(outdated);
+  if (down.length === 0) return staying.findLast(outdated);
+  // Until the template has worked once, a pod that is down for a moment is not given it too.
+  const isProven = staying.some((pod) => pod && isPodReady(pod) && !outdated(pod));
+  return isProven || down.every(outdated) ? down.findLast(outdated) : undefined;
 }
 
 /** What a restart will change, in words. */

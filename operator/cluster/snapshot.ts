@@ -1,4 +1,4 @@
-import { MAX_NODES } from '../api/index.js';
+import { forcedNodes, MAX_NODES } from '../api/index.js';
 import {
   PODS,
   STATEFUL_SETS,
@@ -11,8 +11,9 @@ import type { Children } from '../kube/children.js';
 import type { KubeApi } from '../kube/kube-api.js';
 import { isControlledBy, isTerminating, selectorOf, type KubeObject } from '../kube/resource.js';
 import type { ClusterObject } from '../resources.js';
+import { broadcastAddressOf } from './children/nsqd-stateful-set.js';
 import { memberOf, podsOf } from './members.js';
-import { instanceLabels, nodeHost, nodeName, ordinalOf, tierName, volumeName } from './naming.js';
+import { instanceLabels, nodeName, ordinalOf, tierName, volumeName } from './naming.js';
 import type { Fleet } from './scale-down/fleet.js';
 
 /** The objects on which a restart or a removal is decided. Pods and volumes are by ordinal. */
@@ -37,7 +38,8 @@ export async function readSnapshot(
   const [statefulSet, pods, volumes] = await Promise.all([
     children.get(STATEFUL_SETS, tierName(metadata, 'nsqd')),
     api.list(PODS, scope),
-    api.list(VOLUME_CLAIMS, scope),
+    // By name alone: a claim that was restored or made by hand may lack the labels.
+    api.list(VOLUME_CLAIMS, { namespace: metadata.namespace }),
   ]);
   return {
     statefulSet,
@@ -56,15 +58,16 @@ export async function readSnapshot(
 export function fleetOf(
   { metadata, spec }: ClusterObject,
   { statefulSet, nsqdPods, lookupdPods, volumes }: Snapshot,
-  clusterDomain: string,
 ): Fleet {
+  const forced = forcedNodes({ metadata });
   return {
     observedAt: new Date(),
     desired: spec.nsqd.replicas,
+    isForced: (ordinal) => forced.includes(nodeName(metadata, ordinal)),
     replicas: statefulSet?.spec.replicas ?? 0,
     nodes: mapValues(nsqdPods, (pod) => ({
       ...memberOf(pod, 'nsqd'),
-      broadcastAddress: nodeHost(metadata, pod.metadata.name, clusterDomain),
+      broadcastAddress: broadcastAddressOf(pod),
     })),
     lookupds: lookupdPods.map((pod) => memberOf(pod, 'lookupd')),
     volumes: mapValues(volumes, (volume) => ({

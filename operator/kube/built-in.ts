@@ -49,6 +49,17 @@ export interface Secret extends KubeObject {
 
 export interface VolumeClaim extends KubeObject {
   spec: PersistentVolumeClaimSpec;
+  status?: { phase?: string; capacity?: { storage?: string } };
+}
+
+export interface Lease extends KubeObject {
+  spec: {
+    holderIdentity?: string;
+    leaseDurationSeconds?: number;
+    acquireTime?: string;
+    renewTime?: string;
+    leaseTransitions?: number;
+  };
 }
 
 export const PODS: Resource<Pod> = { apiVersion: 'v1', kind: 'Pod', plural: 'pods' };
@@ -73,7 +84,27 @@ export const DEPLOYMENTS: Resource<Deployment> = {
   kind: 'Deployment',
   plural: 'deployments',
 };
+export const DISRUPTION_BUDGETS: Resource = {
+  apiVersion: 'policy/v1',
+  kind: 'PodDisruptionBudget',
+  plural: 'poddisruptionbudgets',
+};
+export const NETWORK_POLICIES: Resource = {
+  apiVersion: 'networking.k8s.io/v1',
+  kind: 'NetworkPolicy',
+  plural: 'networkpolicies',
+};
+export const LEASES: Resource<Lease> = {
+  apiVersion: 'coordination.k8s.io/v1',
+  kind: 'Lease',
+  plural: 'leases',
+};
 export const EVENTS: Resource = { apiVersion: 'events.k8s.io/v1', kind: 'Event', plural: 'events' };
+
+/** Now, with exactly the six fractional digits that events and leases must have. */
+export function microTime(): string {
+  return new Date().toISOString().replace('Z', '000Z');
+}
 
 export function isPodReady(pod: Pod): boolean {
   const ready = pod.status?.conditions?.find(({ type }) => type === 'Ready');

@@ -1,10 +1,27 @@
 import { createHash } from 'node:crypto';
 import type { KubeApi } from './kube-api.js';
-import { isControlledBy, type KubeObject, type Manifest, type Resource } from './resource.js';
+import {
+  isControlledBy,
+  isTerminating,
+  ownerReference,
+  type KubeObject,
+  type Manifest,
+  type Resource,
+} from './resource.js';
 import { satisfies } from './satisfies.js';
+import type { Store } from './store.js';
+import { hasStatus } from './transport.js';
 
 /** Comparing fields shows what is missing from an object; this shows what should no longer be. */
 const HASH_ANNOTATION = 'nsqube.dev/applied-hash';
+
+/**
+ * For each child, a digest of what was last applied and of the spec that came of it. A webhook may
+ * rewrite a field, or the API server drop a zero, and applying again would change nothing.
+ */
+export type Outcomes = Map<string, string>;
+
+type WithSpec = Manifest & { spec?: object };
 
 export class NotOwnedError extends Error {
   override readonly name = 'NotOwnedError';
@@ -16,6 +33,7 @@ export class Children<Owner extends KubeObject> {
     private readonly api: KubeApi,
     private readonly ownerResource: Resource<Owner>,
     private readonly owner: Owner,
+    private readonly outcomes: Outcomes,
   ) {}
 
   /** Reads a child from the API server. Throws if its name is taken by a stranger. */
@@ -41,25 +59,68 @@ export class Children<Owner extends KubeObject> {
     known: T | undefined,
   ): Promise<T> {
     const desired = this.owned(withHash(manifest));
-    if (known && satisfies(known, desired)) return known;
+    const key = `${resource.kind}/${manifest.metadata.name}`;
+    const outcomeOf = ({ spec }: WithSpec): string => digest([desired, spec]);
+    const matches = (object: T): boolean =>
+      satisfies(object, desired) ||
+      (satisfies(object.metadata, desired.metadata) &&
+        this.outcomes.get(key) === outcomeOf(object));
+
+    if (known && matches(known)) return known;
     const live = await this.get(resource, manifest.metadata.name);
-    if (live && satisfies(live, desired)) return live;
+    if (live && matches(live)) return live;
+    const applied = await this.apply(resource, desired, live);
+    this.outcomes.set(key, outcomeOf(applied));
+    return applied;
+  }
+
+  /** Makes these the only children of their kind. */
+  async ensureAll<T extends KubeObject>(
+    resource: Resource<T>,
+    manifests: Manifest[],
+    cache: Store<T>,
+  ): Promise<void> {
+    for (const each of manifests) await this.ensure(resource, each, cache.get(each.metadata));
+    const wanted = new Set(manifests.map(({ metadata }) => metadata.name));
+    for (const child of cache.inNamespace(this.owner.metadata.namespace)) {
+      const { name } = child.metadata;
+      if (wanted.has(name) || isTerminating(child) || !isControlledBy(child, this.owner)) continue;
+      await this.api.delete(resource, child);
+      this.outcomes.delete(`${resource.kind}/${name}`);
+    }
+  }
+
+  private async apply<T extends KubeObject>(
+    resource: Resource<T>,
+    desired: WithSpec,
+    live: T | undefined,
+  ): Promise<T> {
     // With the UID, the apply fails if the name has meanwhile passed to another object.
-    const metadata = { ...desired.metadata, uid: live?.metadata.uid };
-    return this.api.apply(resource, { ...desired, metadata });
+    const pinned = { ...desired, metadata: { ...desired.metadata, uid: live?.metadata.uid } };
+    try {
+      return await this.api.apply(resource, pinned);
+    } catch (error) {
+      if (!live || !hasStatus(error, 422)) throw error;
+      // An apply keeps the list items of others, and an edited one may clash with ours, as a
+      // renumbered port does. A merge patch replaces the lists.
+      await this.api.patch(resource, live, { spec: desired.spec });
+      return this.api.apply(resource, pinned);
+    }
   }
 
   private owned(manifest: Manifest): Manifest {
-    const { apiVersion, kind } = this.ownerResource;
-    const { name, uid } = this.owner.metadata;
-    const reference = { apiVersion, kind, name, uid, controller: true, blockOwnerDeletion: true };
-    const metadata = { ...manifest.metadata, ownerReferences: [reference] };
+    const owner = ownerReference(this.ownerResource, this.owner);
+    const ownerReferences = [{ ...owner, controller: true, blockOwnerDeletion: true }];
+    const metadata = { ...manifest.metadata, ownerReferences };
     return { ...manifest, metadata };
   }
 }
 
 function withHash(manifest: Manifest): Manifest {
-  const hash = createHash('sha256').update(JSON.stringify(manifest)).digest('hex').slice(0, 16);
-  const annotations = { ...manifest.metadata.annotations, [HASH_ANNOTATION]: hash };
+  const annotations = { ...manifest.metadata.annotations, [HASH_ANNOTATION]: digest(manifest) };
   return { ...manifest, metadata: { ...manifest.metadata, annotations } };
+}
+
+function digest(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 16);
 }

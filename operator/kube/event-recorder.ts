@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { hostname } from 'node:os';
 import { messageOf } from '../../daemons/common/errors.js';
 import type { Logger } from '../../daemons/common/logger.js';
-import { EVENTS } from './built-in.js';
+import { EVENTS, microTime } from './built-in.js';
 import type { KubeApi } from './kube-api.js';
 import { keyOf, type KubeObject, type Resource } from './resource.js';
 import { clip } from './status.js';
@@ -35,8 +35,7 @@ export class EventRecorder {
     const prefix = name.slice(0, MAX_NAME_PREFIX).replace(/[.-]+$/, '');
     const event = {
       metadata: { namespace, name: `${prefix}.${timeOrderedId()}` },
-      // The API wants exactly six fractional digits.
-      eventTime: new Date().toISOString().replace('Z', '000Z'),
+      eventTime: microTime(),
       regarding: { apiVersion, kind, namespace, name, uid },
       reportingController: 'nsqube.dev/operator',
       reportingInstance: hostname(),

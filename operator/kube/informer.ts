@@ -4,13 +4,13 @@ import type { Logger } from '../../daemons/common/logger.js';
 import { backoffMs } from './backoff.js';
 import type { KubeApi, Scope } from './kube-api.js';
 import type { KubeObject, Resource } from './resource.js';
-import { Store } from './store.js';
+import type { Store } from './store.js';
 import { hasStatus, KubeError } from './transport.js';
 
 const RELIST_MS = 30 * 60_000;
 
-/** A store that follows the API server by list and watch, through any failure. */
-export class Informer<T extends KubeObject> extends Store<T> {
+/** Keeps a store in step with the API server by list and watch, through any failure. */
+export class Informer<T extends KubeObject> {
   private markSynced?: () => void;
   /** Resolves once the first listing is in the store. */
   readonly synced = new Promise<void>((resolve) => {
@@ -21,10 +21,9 @@ export class Informer<T extends KubeObject> extends Store<T> {
     private readonly api: KubeApi,
     private readonly log: Logger,
     private readonly resource: Resource<T>,
-    private readonly scope: Scope = {},
-  ) {
-    super();
-  }
+    private readonly scope: Scope,
+    private readonly store: Store<T>,
+  ) {}
 
   /** Never rejects. Resolves once `signal` is aborted. */
   async run(signal: AbortSignal): Promise<void> {
@@ -35,18 +34,21 @@ export class Informer<T extends KubeObject> extends Store<T> {
         await this.listAndWatch(signal, () => (failures = 0));
       } catch (error) {
         if (stopped()) return;
+        // A namespace that was deleted has taken its Role along, and must not hold up the others.
+        if (this.scope.namespace !== undefined && hasStatus(error, 403)) this.markSynced?.();
         // An expired watch is routine.
         const level = hasStatus(error, 410) ? 'debug' : 'warn';
-        this.log[level]({ kind: this.resource.kind, error: messageOf(error) }, 'will list again');
+        const context = { kind: this.resource.kind, namespace: this.scope.namespace };
+        this.log[level]({ ...context, error: messageOf(error) }, 'will list again');
         await sleep(backoffMs(++failures), undefined, { signal }).catch(() => undefined);
       }
     }
   }
 
   private async listAndWatch(signal: AbortSignal, onProgress: () => void): Promise<void> {
-    const { api, resource, scope } = this;
+    const { api, resource, scope, store } = this;
     const listing = await api.list(resource, scope);
-    this.replace(listing.items.map(slim));
+    store.replace(listing.items.map(slim), scope.namespace);
     this.markSynced?.();
 
     let { resourceVersion } = listing;
@@ -55,8 +57,8 @@ export class Informer<T extends KubeObject> extends Store<T> {
       const startedAt = resourceVersion;
       for await (const { type, object } of api.watch(resource, scope, resourceVersion, signal)) {
         resourceVersion = object.metadata.resourceVersion;
-        if (type === 'DELETED') this.remove(object);
-        else if (type !== 'BOOKMARK') this.put(slim(object));
+        if (type === 'DELETED') store.remove(object);
+        else if (type !== 'BOOKMARK') store.put(slim(object));
         onProgress();
       }
       // Back off, or a server that hangs up at once would be called in a tight loop.

@@ -42,7 +42,7 @@ const WATCH_IDLE_MS = 150_000;
 
 /** The Kubernetes API, in plain JSON. Reads are never served from a cache. */
 export class KubeApi {
-  constructor(private readonly transport: Transport) {}
+  constructor(private readonly transport: Pick<Transport, 'json' | 'open'>) {}
 
   async get<T extends KubeObject>(resource: Resource<T>, name: ObjectName): Promise<T | undefined> {
     try {
@@ -138,17 +138,28 @@ export class KubeApi {
   }
 
   /** Fails with a 409 if the object has changed since it was read. */
-  setFinalizers<T extends KubeObject>(
+  replace<T extends KubeObject>(resource: Resource<T>, object: T): Promise<T> {
+    return this.transport.json({
+      method: 'PUT',
+      path: pathOf(resource, object.metadata),
+      query: { fieldManager: FIELD_MANAGER },
+      body: typed(resource, object),
+    });
+  }
+
+  /** A JSON merge patch. Fails with a 409 if the object has changed since it was read. */
+  patch<T extends KubeObject>(
     resource: Resource<T>,
     { metadata }: T,
-    finalizers: string[],
+    changes: { metadata?: object; spec?: object },
   ): Promise<T> {
+    const { resourceVersion } = metadata;
     return this.transport.json({
       method: 'PATCH',
       path: pathOf(resource, metadata),
       query: { fieldManager: FIELD_MANAGER },
       contentType: 'application/merge-patch+json',
-      body: { metadata: { resourceVersion: metadata.resourceVersion, finalizers } },
+      body: { ...changes, metadata: { ...changes.metadata, resourceVersion } },
     });
   }
 

@@ -1,14 +1,16 @@
-import { Counter, Histogram, type Registry } from 'prom-client';
+import { setMaxListeners } from 'node:events';
+import type { Registry } from 'prom-client';
 import { messageOf } from '../../daemons/common/errors.js';
 import type { Logger } from '../../daemons/common/logger.js';
-import { observe } from '../../daemons/common/metrics.js';
 import { backoffMs } from './backoff.js';
+import { controllerMetrics, type ControllerMetrics } from './controller-metrics.js';
 import { Informer } from './informer.js';
-import type { KubeApi, Scope } from './kube-api.js';
+import type { KubeApi } from './kube-api.js';
+import type { Leadership } from './leader-election.js';
 import { parseKey, type KubeObject, type ObjectName, type Resource } from './resource.js';
-import type { Store } from './store.js';
+import { Store } from './store.js';
 import { hasStatus } from './transport.js';
-import { WorkQueue } from './work-queue.js';
+import { WorkQueue, type QueueOptions } from './work-queue.js';
 
 /** Without `requeueAfterMs`, nothing more happens until something changes. */
 export interface Outcome {
@@ -21,66 +23,72 @@ export interface Outcome {
  */
 export type Reconcile = (name: ObjectName) => Promise<Outcome>;
 
-/** Runs informers and controllers. No controller starts before every informer has its listing. */
+/**
+ * Runs informers and controllers. Controllers run only on the leader, and only once every informer
+ * has its listing. A standby keeps its informers running, so that it can take over at once.
+ */
 export class Manager {
   private readonly informers: Pick<Informer<KubeObject>, 'run' | 'synced'>[] = [];
   private readonly queues = new Map<string, WorkQueue>();
   private readonly stopping = new AbortController();
-  private readonly reconciles: Counter<'controller' | 'result'>;
-  private readonly durations: Histogram<'controller'>;
-  private started = false;
+  private readonly resigning = new AbortController();
+  private readonly metrics: ControllerMetrics;
+  private election: Promise<void> | undefined;
 
   constructor(
     private readonly api: KubeApi,
     private readonly log: Logger,
     registry: Registry,
+    private readonly leadership: Leadership,
+    /** None: all of them. */
+    private readonly namespaces: string[],
   ) {
-    this.reconciles = new Counter({
-      name: 'nsqube_operator_reconciles_total',
-      help: 'Reconciles, by controller and result (success, conflict or error).',
-      labelNames: ['controller', 'result'],
-      registers: [registry],
-    });
-    this.durations = new Histogram({
-      name: 'nsqube_operator_reconcile_duration_seconds',
-      help: 'How long a reconcile takes.',
-      labelNames: ['controller'],
-      registers: [registry],
-    });
-    const help = 'Objects that are waiting to be reconciled.';
-    observe(registry, 'nsqube_operator_queue_depth', help, ['controller'], () =>
-      [...this.queues].map(([controller, queue]) => [{ controller }, queue.depth]),
-    );
+    this.metrics = controllerMetrics(registry, this.queues, leadership);
   }
 
+  /** Whether it reconciles, or could. */
   get ready(): boolean {
-    return this.started && !this.stopping.signal.aborted;
+    return this.election !== undefined && !this.stopping.signal.aborted;
+  }
+
+  get isReconciling(): boolean {
+    return this.ready && this.leadership.isLeader;
   }
 
   /** Call before `start`. */
-  watch<T extends KubeObject>(resource: Resource<T>, scope?: Scope): Store<T> {
-    const informer = new Informer(this.api, this.log, resource, scope);
-    this.informers.push(informer);
-    return informer;
+  watch<T extends KubeObject>(resource: Resource<T>, labelSelector?: string): Store<T> {
+    const store = new Store<T>();
+    for (const namespace of this.namespaces.length > 0 ? new Set(this.namespaces) : [undefined]) {
+      const scope = { namespace, labelSelector };
+      this.informers.push(new Informer(this.api, this.log, resource, scope, store));
+    }
+    return store;
   }
 
   /** Call before `start`. Gives the queue to which to add keys. */
-  control(controller: string, concurrency: number, reconcile: Reconcile): WorkQueue {
+  control(
+    controller: string,
+    workers: Omit<QueueOptions, 'isOpen'>,
+    reconcile: Reconcile,
+  ): WorkQueue {
+    const { reconciles, durations, waits } = this.metrics;
     const failures = new Map<string, number>();
     for (const result of ['success', 'conflict', 'error']) {
-      this.reconciles.inc({ controller, result }, 0);
+      reconciles.inc({ controller, result }, 0);
     }
-    const queue = new WorkQueue(concurrency, async (key) => {
-      const stopTimer = this.durations.startTimer({ controller });
+    const options = { ...workers, isOpen: () => this.isReconciling };
+    const queue = new WorkQueue(options, async (key, waitedMs) => {
+      waits.observe({ controller }, waitedMs / 1000);
+      const stopTimer = durations.startTimer({ controller });
       try {
         const { requeueAfterMs } = await reconcile(parseKey(key));
         failures.delete(key);
-        this.reconciles.inc({ controller, result: 'success' });
+        reconciles.inc({ controller, result: 'success' });
         return requeueAfterMs;
       } catch (error) {
         // Losing a race with another writer is routine: the next attempt reads what it wrote.
         const conflict = hasStatus(error, 409);
-        this.reconciles.inc({ controller, result: conflict ? 'conflict' : 'error' });
+        reconciles.inc({ controller, result: conflict ? 'conflict' : 'error' });
         const level = conflict ? 'debug' : 'warn';
         this.log[level]({ controller, key, error: messageOf(error) }, 'reconcile failed');
         const count = (failures.get(key) ?? 0) + 1;
@@ -95,17 +103,23 @@ export class Manager {
   }
 
   start(): void {
+    const dispatch = (): void => {
+      for (const queue of this.queues.values()) queue.dispatch();
+    };
+    setMaxListeners(this.informers.length, this.stopping.signal);
     for (const informer of this.informers) void informer.run(this.stopping.signal);
     void Promise.all(this.informers.map(({ synced }) => synced)).then(() => {
-      for (const queue of this.queues.values()) queue.start();
-      this.started = true;
-      this.log.info('reconciling');
+      this.log.info({ namespaces: this.namespaces }, 'watching');
+      this.election = this.leadership.run(this.resigning.signal, dispatch);
+      dispatch();
     });
   }
 
-  /** Resolves once the reconciles in progress are done. */
+  /** Lets the reconciles in progress finish, and only then gives up the lead. */
   async stop(): Promise<void> {
     this.stopping.abort();
     await Promise.all([...this.queues.values()].map((queue) => queue.stop()));
+    this.resigning.abort();
+    await this.election;
   }
 }

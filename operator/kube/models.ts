@@ -5,6 +5,7 @@ type Plain<T> = { [K in keyof T]: Plain<T[K]> };
 
 export type Container = Plain<k8s.V1Container>;
 export type DeploymentSpec = Plain<k8s.V1DeploymentSpec>;
+export type DisruptionBudgetSpec = Plain<k8s.V1PodDisruptionBudgetSpec>;
 export type EnvVar = Plain<k8s.V1EnvVar>;
 export type PersistentVolumeClaimSpec = Plain<k8s.V1PersistentVolumeClaimSpec>;
 export type PodSpec = Plain<k8s.V1PodSpec>;

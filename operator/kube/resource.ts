@@ -10,7 +10,15 @@ export interface ObjectMeta {
   labels?: Record<string, string>;
   annotations?: Record<string, string>;
   finalizers?: string[];
-  ownerReferences?: { uid: string; controller?: boolean }[];
+  ownerReferences?: OwnerReference[];
+}
+
+export interface OwnerReference {
+  apiVersion: string;
+  kind: string;
+  name: string;
+  uid: string;
+  controller?: boolean;
 }
 
 /** An object as the API server holds it. */
@@ -66,6 +74,13 @@ export function selectorOf(labels: Record<string, string>): string {
 
 export function isTerminating(object: KubeObject): boolean {
   return object.metadata.deletionTimestamp !== undefined;
+}
+
+export function ownerReference(
+  { apiVersion, kind }: Resource,
+  { metadata: { name, uid } }: KubeObject,
+): OwnerReference {
+  return { apiVersion, kind, name, uid };
 }
 
 export function isControlledBy(object: KubeObject, owner: KubeObject): boolean {

@@ -16,6 +16,9 @@ test.each([
 
 test.each([
   ['a changed value', { a: { b: 1 } }, { a: { b: 2 } }],
+  ['a narrowed selector', { selector: { a: '1', b: '2' } }, { selector: { a: '1' } }],
+  ['an added rule', { ingress: [{ from: 'a' }, { from: 'b' }] }, { ingress: [{ from: 'a' }] }],
+  ['an added open rule', { ingress: [{ from: 'a' }, {}] }, { ingress: [{ from: 'a' }] }],
   ['a missing false', {}, { a: false }],
   ['a missing item', { l: [{ n: 'x' }] }, { l: [{ n: 'y' }] }],
   ['an added word', { args: ['a', 'b'] }, { args: ['a'] }],

@@ -1,6 +1,10 @@
+import { isDeepStrictEqual } from 'node:util';
 import { isSameQuantity } from './quantity.js';
 
 const QUANTITY_MAPS = ['requests', 'limits'];
+
+/** Here an addition changes the meaning: it selects other pods, or lets a stranger in. */
+const CLOSED_FIELDS = ['selector', 'podSelector', 'ingress'];
 
 /**
  * Whether `live` has everything that `desired` asks for. What the API server or an admission
@@ -8,6 +12,7 @@ const QUANTITY_MAPS = ['requests', 'limits'];
  */
 export function satisfies(live: unknown, desired: unknown, field = ''): boolean {
   if (desired === undefined) return true;
+  if (CLOSED_FIELDS.includes(field)) return isDeepStrictEqual(live, desired);
   if (Array.isArray(desired)) return listSatisfies(live ?? [], desired);
   if (!isRecord(desired)) return live === desired;
   const actual = live ?? {};
@@ -28,6 +33,6 @@ function listSatisfies(live: unknown, desired: unknown[]): boolean {
   return live.length === desired.length && desired.every((word, index) => live[index] === word);
 }
 
-function isRecord(value: unknown): value is Record<string, unknown> {
+export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }

@@ -33,3 +33,10 @@ test.each([
   const after = { metadata: meta('a', change) };
   expect(changesIntent({ object: after, before: { metadata: meta('a') }, after })).toBe(expected);
 });
+
+test("the listing of one namespace leaves another's objects alone", () => {
+  const store = new Store<KubeObject>();
+  store.replace([object('a', '1')], 'shop');
+  store.replace([], 'other');
+  expect(store.all()).toHaveLength(1);
+});

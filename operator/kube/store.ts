@@ -17,8 +17,12 @@ export class Store<T extends KubeObject> {
     return this.objects.get(keyOf(name));
   }
 
+  all(): T[] {
+    return [...this.objects.values()];
+  }
+
   inNamespace(namespace: string): T[] {
-    return [...this.objects.values()].filter(({ metadata }) => metadata.namespace === namespace);
+    return this.all().filter(({ metadata }) => metadata.namespace === namespace);
   }
 
   onChange(listener: (change: Change<T>) => void): void {
@@ -36,10 +40,12 @@ export class Store<T extends KubeObject> {
     if (this.objects.delete(keyOf(object.metadata))) this.notify({ object, before: object });
   }
 
-  /** Takes a full listing, and reports every change that a broken watch has missed. */
-  replace(objects: T[]): void {
+  /** Takes a full listing of one namespace or of all, and reports what a broken watch missed. */
+  replace(objects: T[], namespace?: string): void {
     const listed = new Set(objects.map(({ metadata }) => keyOf(metadata)));
-    for (const [key, object] of this.objects) if (!listed.has(key)) this.remove(object);
+    for (const object of namespace === undefined ? this.all() : this.inNamespace(namespace)) {
+      if (!listed.has(keyOf(object.metadata))) this.remove(object);
+    }
     for (const object of objects) this.put(object);
   }
 

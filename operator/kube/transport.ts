@@ -16,6 +16,7 @@ export interface KubeRequest {
 
 const CALL_TIMEOUT_MS = 15_000;
 const MAX_QUOTED_REPLY = 800;
+const RESOURCE_IN_PATH = /^\/(?:api|apis\/[^/]+)\/[^/]+(?:\/namespaces\/[^/]+)?\/([^/]+)/;
 
 /** The API server answered with an error. */
 export class KubeError extends Error {
@@ -39,7 +40,7 @@ export function hasStatus(error: unknown, status: number): boolean {
  */
 export class Transport {
   private readonly agent = new https.Agent({ keepAlive: true, timeout: 60_000 });
-  private readonly requests: Counter<'method' | 'code'>;
+  private readonly requests: Counter<'method' | 'resource' | 'code'>;
   private readonly server: string;
   private readonly direct: boolean;
 
@@ -53,10 +54,21 @@ export class Transport {
     this.direct = this.server.startsWith('https:') && !cluster.proxyUrl;
     this.requests = new Counter({
       name: 'nsqube_operator_kube_requests_total',
-      help: 'Requests to the Kubernetes API server, by HTTP method and status ("none": no answer).',
-      labelNames: ['method', 'code'],
+      help: 'Requests to the Kubernetes API server, by method, resource and status ("none": no answer).',
+      labelNames: ['method', 'resource', 'code'],
       registers: [registry],
     });
+  }
+
+  /** The same connections, through which nothing is written while `mayWrite` says no. */
+  fenced(mayWrite: () => boolean): Pick<Transport, 'json' | 'open'> {
+    return {
+      open: (request, signal) => this.open(request, signal),
+      json: (request) =>
+        request.method === 'GET' || mayWrite()
+          ? this.json(request)
+          : Promise.reject(new KubeError(409, 'this operator is no longer the leader')),
+    };
   }
 
   async json<T>(request: KubeRequest): Promise<T> {
@@ -67,16 +79,17 @@ export class Transport {
   /** Resolves once a successful answer has begun. `signal` also cuts off its body. */
   async open(request: KubeRequest, signal: AbortSignal): Promise<http.IncomingMessage> {
     const { method, path } = request;
+    const resource = RESOURCE_IN_PATH.exec(path)?.[1];
     let response: http.IncomingMessage;
     try {
       response = await this.send(request, signal);
     } catch (cause) {
-      this.requests.inc({ method, code: 'none' });
+      this.requests.inc({ method, resource, code: 'none' });
       const why = messageOf(signal.aborted ? signal.reason : cause);
       throw new Error(`${method} ${this.server}${path} failed: ${why}`, { cause });
     }
     const status = response.statusCode ?? 0;
-    this.requests.inc({ method, code: status });
+    this.requests.inc({ method, resource, code: status });
     if (status >= 200 && status < 300) return response;
     const explanation = explain(await text(response));
     throw new KubeError(status, `${method} ${path} answered ${status}: ${explanation}`);

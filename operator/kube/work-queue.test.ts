@@ -1,5 +1,5 @@
 import { afterEach, beforeEach, expect, jest, test } from '@jest/globals';
-import { WorkQueue } from './work-queue.js';
+import { WorkQueue, type QueueOptions } from './work-queue.js';
 
 beforeEach(() => {
   jest.useFakeTimers();
@@ -9,10 +9,10 @@ afterEach(() => {
 });
 
 /** Each run takes 10 ms. */
-function timedQueue(concurrency: number, againInMs?: number) {
+function timedQueue(concurrency: number, againInMs?: number, more?: Partial<QueueOptions>) {
   const runs: string[] = [];
   const start = Date.now();
-  const queue = new WorkQueue(concurrency, async (key) => {
+  const queue = new WorkQueue({ concurrency, isOpen: () => true, ...more }, async (key) => {
     runs.push(`${key}@${Date.now() - start}`);
     await new Promise((resolve) => setTimeout(resolve, 10));
     return againInMs;
@@ -21,17 +21,18 @@ function timedQueue(concurrency: number, againInMs?: number) {
 }
 
 test('merges waiting keys, and runs no more at once than it may', async () => {
-  const { queue, runs } = timedQueue(2);
+  let open = false;
+  const { queue, runs } = timedQueue(2, undefined, { isOpen: () => open });
   for (const key of ['a', 'b', 'c', 'a', 'c']) queue.add(key);
   expect(queue.depth).toBe(3);
-  queue.start();
+  open = true;
+  queue.dispatch();
   await jest.runAllTimersAsync();
   expect(runs).toEqual(['a@0', 'b@0', 'c@10']);
 });
 
 test('runs a key that is added while it runs once more, afterwards', async () => {
   const { queue, runs } = timedQueue(4);
-  queue.start();
   for (const key of ['a', 'a', 'a', 'b']) queue.add(key);
   await jest.runAllTimersAsync();
   expect(runs).toEqual(['a@0', 'b@0', 'a@10']);
@@ -39,7 +40,6 @@ test('runs a key that is added while it runs once more, afterwards', async () =>
 
 test('an add overtakes a delayed run, and replaces it', async () => {
   const { queue, runs } = timedQueue(1, 100);
-  queue.start();
   queue.add('a');
   await jest.advanceTimersByTimeAsync(50);
   queue.add('a');
@@ -49,7 +49,6 @@ test('an add overtakes a delayed run, and replaces it', async () => {
 
 test('stop waits for the work in progress, and leaves nothing behind', async () => {
   const { queue, runs } = timedQueue(1, 100);
-  queue.start();
   queue.add('a');
   queue.add('b');
   const stopped = jest.fn();
@@ -60,4 +59,12 @@ test('stop waits for the work in progress, and leaves nothing behind', async () 
   expect(stopped).toHaveBeenCalled();
   expect(runs).toEqual(['a@0']);
   expect(jest.getTimerCount()).toBe(0);
+});
+
+test('a busy group leaves workers for the others', async () => {
+  const groups = { of: (key: string) => key.charAt(0), limit: 2 };
+  const { queue, runs } = timedQueue(3, undefined, { groups });
+  for (const key of ['a1', 'a2', 'a3', 'b1']) queue.add(key);
+  await jest.runAllTimersAsync();
+  expect(runs).toEqual(['a1@0', 'a2@0', 'b1@0', 'a3@10']);
 });

@@ -1,4 +1,4 @@
-import { isPaused, PAUSE_ANNOTATION, topicNameOf } from '../api/index.js';
+import { isPaused, topicNameOf } from '../api/index.js';
 import type { Caches } from '../caches.js';
 import { memberOf, podsOf } from '../cluster/members.js';
 import { ordinalOf } from '../cluster/naming.js';
@@ -7,7 +7,13 @@ import type { KubeApi } from '../kube/kube-api.js';
 import type { Outcome } from '../kube/manager.js';
 import { isTerminating, type ObjectName } from '../kube/resource.js';
 import { conditionOf, conditionsWith, saveStatus, unmet, type Verdict } from '../kube/status.js';
-import { NSQ_CLUSTERS, NSQ_TOPICS, type ClusterObject, type TopicObject } from '../resources.js';
+import {
+  NSQ_CLUSTERS,
+  NSQ_TOPICS,
+  PAUSED,
+  type ClusterObject,
+  type TopicObject,
+} from '../resources.js';
 import { doomedChannels, holderOf } from './claims.js';
 import { describeFailures, type Failure, type Tiers } from './tiers.js';
 import { deleteChannels, deleteTopic } from './topic-deletion.js';
@@ -18,8 +24,6 @@ const FINALIZER = 'nsqube.dev/delete-topic';
 
 /** A change through NSQ's own API raises no Kubernetes event, so it is polled for. */
 const POLL_MS = { unfinished: 5000, synced: 30_000 };
-
-const PAUSED = unmet('Paused', `Nothing is changed while ${PAUSE_ANNOTATION} is true`);
 
 /** One reconcile of one NsqTopic. */
 export class TopicPass {
@@ -130,7 +134,7 @@ export class TopicPass {
     if (this.hasFinalizer() === wanted) return;
     const others = this.topic.metadata.finalizers?.filter((name) => name !== FINALIZER) ?? [];
     const finalizers = wanted ? [...others, FINALIZER] : others;
-    this.topic = await this.api.setFinalizers(NSQ_TOPICS, this.topic, finalizers);
+    this.topic = await this.api.patch(NSQ_TOPICS, this.topic, { metadata: { finalizers } });
   }
 
   private async report(

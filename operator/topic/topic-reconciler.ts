@@ -10,7 +10,8 @@ import { changesIntent } from '../kube/store.js';
 import { claimants } from './claims.js';
 import { TopicPass } from './topic-pass.js';
 
-const CONCURRENCY = 8;
+/** A cluster whose daemons hang ties up only its own share of the workers. */
+const WORKERS = { inAll: 32, perCluster: 8 };
 
 @Injectable()
 export class TopicReconciler implements OnModuleInit {
@@ -23,7 +24,15 @@ export class TopicReconciler implements OnModuleInit {
 
   onModuleInit(): void {
     const { topics, clusters, pods } = this.caches;
-    const queue = this.manager.control('nsqtopic', CONCURRENCY, (name) => this.reconcile(name));
+    const clusterOf = (key: string): string => {
+      const name = parseKey(key);
+      return keyOf({ ...name, name: topics.get(name)?.spec.cluster ?? '' });
+    };
+    const workers = {
+      concurrency: WORKERS.inAll,
+      groups: { of: clusterOf, limit: WORKERS.perCluster },
+    };
+    const queue = this.manager.control('nsqtopic', workers, (name) => this.reconcile(name));
     const addTopicsOf = ({ namespace, name }: ObjectName): void => {
       for (const { metadata, spec } of topics.inNamespace(namespace)) {
         if (spec.cluster === name) queue.add(keyOf(metadata));

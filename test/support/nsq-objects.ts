@@ -9,6 +9,7 @@ export const DEFAULTS: ClusterDefaults = {
   defaultImage: 'nsqube:1',
   defaultImagePullPolicy: 'IfNotPresent',
   clusterDomain: 'cluster.local',
+  namespace: 'nsqube-system',
 };
 
 export function meta(name: string, more: Partial<ObjectMeta> = {}): ObjectMeta {

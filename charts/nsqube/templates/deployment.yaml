@@ -6,10 +6,7 @@ metadata:
   labels:
     {{- include "nsqube.labels" . | nindent 4 }}
 spec:
-  # There is no leader election, so two operators must not overlap.
-  replicas: 1
-  strategy:
-    type: Recreate
+  replicas: {{ .Values.replicas }}
   selector:
     matchLabels:
       {{- include "nsqube.selectorLabels" . | nindent 6 }}
@@ -30,6 +27,13 @@ spec:
         runAsGroup: 65532
         seccompProfile:
           type: RuntimeDefault
+      topologySpreadConstraints:
+        - topologyKey: kubernetes.io/hostname
+          maxSkew: 1
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "nsqube.selectorLabels" . | nindent 14 }}
       containers:
         - name: operator
           image: {{ include "nsqube.image" . | quote }}
@@ -40,6 +44,11 @@ spec:
             - {{ printf "--default-image=%s" (include "nsqube.image" .) | quote }}
             - --default-image-pull-policy={{ .Values.image.pullPolicy }}
             - --cluster-domain={{ .Values.clusterDomain }}
+            - --namespace={{ .Release.Namespace }}
+            - --lease={{ include "nsqube.name" . }}
+            {{- range .Values.watchNamespaces }}
+            - --watch-namespace={{ . }}
+            {{- end }}
             - --log-level={{ .Values.logLevel }}
           env:
             # Left alone, Node may take a heap larger than the memory limit.

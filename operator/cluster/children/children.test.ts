@@ -1,11 +1,12 @@
 import { describe, expect, test } from '@jest/globals';
-import { clusterObject, DEFAULTS } from '../../../test/support/nsq-objects.js';
+import { clusterObject, DEFAULTS, meta } from '../../../test/support/nsq-objects.js';
 import { MAX_CLUSTER_NAME_LENGTH } from '../../api/common.js';
 import { RESERVED_FLAGS } from '../../api/reserved-flags.js';
 import { adminTokenSecret } from './admin-token.js';
 import { lookupdDeployment } from './lookupd-deployment.js';
-import { nsqdStatefulSet } from './nsqd-stateful-set.js';
-import { clientService, headlessService } from './services.js';
+import { networkPolicy } from './network-policy.js';
+import { broadcastAddressOf, nsqdStatefulSet } from './nsqd-stateful-set.js';
+import { clientService, externalServices, headlessService } from './services.js';
 
 const statefulSet = (spec = {}, replicas = 3) =>
   nsqdStatefulSet(clusterObject(spec), DEFAULTS, { replicas, adminTokenUid: 'uid' }).spec;
@@ -18,7 +19,8 @@ describe.each(['nsqd', 'lookupd'] as const)('a %s pod', (component) => {
   const container = (spec = {}) => templates[component](spec).spec?.containers[0];
 
   test('has no flag that extraFlags could override', () => {
-    const names = container()?.args?.map((flag) => flag.slice(2).split('=')[0]) ?? ['none'];
+    const spec = { tls: { secretName: 'a', verifyClients: true }, auth: { addresses: ['a:1'] } };
+    const names = container(spec)?.args?.map((flag) => flag.slice(2).split('=')[0]) ?? ['none'];
     expect(RESERVED_FLAGS[component]).toEqual(expect.arrayContaining(names));
   });
 
@@ -33,7 +35,18 @@ describe.each(['nsqd', 'lookupd'] as const)('a %s pod', (component) => {
       resources: { limits: { memory: '1Gi', cpu: '2' } },
       env: expect.arrayContaining([{ name: 'NODE_OPTIONS', value: '--max-old-space-size=512' }]),
     });
-    expect(container()?.env?.map(({ name }) => name)).not.toContain('NODE_OPTIONS');
+    const unlimited = container({ [component]: { resources: {} } });
+    expect(unlimited?.env?.map(({ name }) => name)).not.toContain('NODE_OPTIONS');
+  });
+
+  test("takes the spec's template, but keeps the labels that select it", () => {
+    const labels = { team: 'a', 'app.kubernetes.io/component': 'other' };
+    const spec = { nodeSelector: { disk: 'ssd' }, containers: [{ name: component, tty: true }] };
+    const override = { podTemplate: { metadata: { labels }, spec } };
+    expect(templates[component]({ [component]: override })).toMatchObject({
+      metadata: { labels: { team: 'a', 'app.kubernetes.io/component': component } },
+      spec: { ...spec, containers: [{ tty: true, image: 'nsqube:1' }] },
+    });
   });
 
   test("runs the operator's image unless the spec names one", () => {
@@ -43,11 +56,11 @@ describe.each(['nsqd', 'lookupd'] as const)('a %s pod', (component) => {
   });
 
   test('is selected by its own Services, and not by those of the other tier', () => {
-    const { metadata } = clusterObject();
+    const cluster = clusterObject();
     const labels = templates[component]().metadata?.labels;
     for (const build of [clientService, headlessService]) {
-      expect(labels).toMatchObject(build(metadata, component).spec.selector ?? { none: '' });
-      const other = build(metadata, component === 'nsqd' ? 'lookupd' : 'nsqd');
+      expect(labels).toMatchObject(build(cluster, component).spec.selector ?? { none: '' });
+      const other = build(cluster, component === 'nsqd' ? 'lookupd' : 'nsqd');
       expect(labels).not.toMatchObject(other.spec.selector ?? {});
     }
   });
@@ -76,6 +89,25 @@ describe('the nsqd StatefulSet', () => {
     expect(scaled).toEqual({ ...statefulSet(), replicas: 7 });
   });
 
+  test('does not change when the storage grows', () => {
+    const live = { metadata: meta('demo-nsqd'), spec: statefulSet() };
+    const grown = clusterObject({ nsqd: { storage: { size: '20Gi' } } });
+    const state = { replicas: 3, adminTokenUid: 'uid', live };
+    expect(nsqdStatefulSet(grown, DEFAULTS, state).spec).toEqual(live.spec);
+  });
+
+  test('has each node broadcast the name of its own external Service', () => {
+    const spec = { external: { domain: 'example.com' } };
+    const pod = { metadata: meta('demo-nsqd-1'), spec: templates.nsqd(spec).spec! };
+    expect(broadcastAddressOf(pod)).toBe('demo-nsqd-1.example.com');
+    expect(externalServices(clusterObject(spec), 2).at(-1)).toMatchObject({
+      metadata: {
+        annotations: { 'external-dns.alpha.kubernetes.io/hostname': broadcastAddressOf(pod) },
+      },
+      spec: { selector: { 'statefulset.kubernetes.io/pod-name': 'demo-nsqd-1' } },
+    });
+  });
+
   test('claims the storage of the spec', () => {
     const storage = { size: '5Gi', storageClassName: 'fast' };
     expect(statefulSet({ nsqd: { storage } }).volumeClaimTemplates?.[0]?.spec).toMatchObject({
@@ -86,12 +118,32 @@ describe('the nsqd StatefulSet', () => {
 });
 
 test("the longest cluster name just fits a Service's", () => {
-  const { metadata } = clusterObject({}, 'a'.repeat(MAX_CLUSTER_NAME_LENGTH));
-  expect(headlessService(metadata, 'lookupd').metadata.name).toHaveLength(63);
+  const spec = { external: { domain: 'example.com' } };
+  const cluster = clusterObject(spec, 'a'.repeat(MAX_CLUSTER_NAME_LENGTH));
+  const services = [headlessService(cluster, 'lookupd'), ...externalServices(cluster, 1024)];
+  expect(Math.max(...services.map(({ metadata }) => metadata.name.length))).toBe(63);
 });
 
 test('each admin token is new', () => {
   const token = () => adminTokenSecret(clusterObject().metadata).stringData.token;
   expect(token()).toMatch(/^[\w-]{43}$/);
   expect(token()).not.toBe(token());
+});
+
+test.each([
+  [{}, [4150, 4151]],
+  [{ tls: { secretName: 'a', required: false } }, [4150, 4151, 4152]],
+  [{ tls: { secretName: 'a' } }, [4150, 4152]],
+  [{ tls: { secretName: 'a' }, auth: { addresses: ['a:1'] } }, [4150]],
+])('with %j, clients get the ports %j', (spec, ports) => {
+  const cluster = clusterObject(spec);
+  const [clients] = networkPolicy(cluster, DEFAULTS, 'nsqd').spec.ingress;
+  expect(clients?.ports.map(({ port }) => port)).toEqual(ports);
+  expect(clientService(cluster, 'nsqd').spec.ports?.map(({ port }) => port)).toEqual(ports);
+});
+
+test('an empty list of clients admits none, where Kubernetes would admit all', () => {
+  const cluster = clusterObject({ networkPolicy: { clients: [] } });
+  const { ingress } = networkPolicy(cluster, DEFAULTS, 'nsqd').spec;
+  expect(ingress.map(({ from }) => from.length)).toEqual([1, 1]);
 });

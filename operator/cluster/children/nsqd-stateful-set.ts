@@ -1,3 +1,4 @@
+import type { Pod, StatefulSet } from '../../kube/built-in.js';
 import type { StatefulSetSpec } from '../../kube/models.js';
 import type { Manifest } from '../../kube/resource.js';
 import type { ClusterDefaults } from '../../options.js';
@@ -8,8 +9,9 @@ import {
   childMetadata,
   DATA_VOLUME,
   headlessName,
+  HTTPS_PORT,
   labelsOf,
-  nodeHost,
+  nodeDomain,
   PORTS,
   selectorLabels,
   serviceHost,
@@ -17,11 +19,14 @@ import {
 } from '../naming.js';
 import { ADMIN_TOKEN_KEY } from './admin-token.js';
 import { podTemplate } from './pod-template.js';
+import { requestedSize, volumeClaimSpec } from './volume-claim.js';
 
 export interface NsqdState {
   /** More than the spec's while nodes are leaving. */
   replicas: number;
   adminTokenUid: string;
+  /** The StatefulSet as it is, if it exists. */
+  live?: StatefulSet;
 }
 
 /** On the pods, so that a new token makes them outdated. */
@@ -30,14 +35,23 @@ export const ADMIN_TOKEN_ANNOTATION = 'nsqube.dev/admin-token-uid';
 const DATA_PATH = '/data';
 const TOKEN_VOLUME = 'admin-token';
 const TOKEN_PATH = '/etc/nsqube/admin';
+const TLS_VOLUME = 'tls';
+const TLS_PATH = '/etc/nsqube/tls';
 
 export function nsqdStatefulSet(
   cluster: ClusterObject,
   defaults: ClusterDefaults,
-  { replicas, adminTokenUid }: NsqdState,
+  { replicas, adminTokenUid, live }: NsqdState,
 ): Manifest & { spec: StatefulSetSpec } {
   const { metadata } = cluster;
-  const { size, storageClassName } = cluster.spec.nsqd.storage;
+  const { tls, external, nsqd } = cluster.spec;
+  const domain = external?.domain ?? nodeDomain(metadata, defaults.clusterDomain);
+  const secrets = [
+    { name: TOKEN_VOLUME, secretName: adminTokenName(metadata), mountPath: TOKEN_PATH },
+    ...(tls ? [{ name: TLS_VOLUME, secretName: tls.secretName, mountPath: TLS_PATH }] : []),
+  ];
+  // Kubernetes refuses any change to the claim template. The claims themselves are grown instead.
+  const storage = live ? requestedSize(live.spec.volumeClaimTemplates?.[0]) : nsqd.storage.size;
   const lookupds = serviceHost(metadata, headlessName(metadata, 'lookupd'));
   return {
     metadata: childMetadata(metadata, 'nsqd', tierName(metadata, 'nsqd')),
@@ -62,32 +76,35 @@ export function nsqdStatefulSet(
             nodeId: '$(POD_INDEX)',
             tcpAddress: `:${PORTS.nsqd.tcp}`,
             httpAddress: `:${PORTS.nsqd.http}`,
-            broadcastAddress: nodeHost(metadata, '$(POD_NAME)', defaults.clusterDomain),
+            broadcastAddress: `$(POD_NAME).${domain}`,
             dataPath: DATA_PATH,
             adminTokenFile: `${TOKEN_PATH}/${ADMIN_TOKEN_KEY}`,
             lookupdAddresses: [`dns+${lookupds}:${PORTS.lookupd.tcp}`],
+            tls: { directory: TLS_PATH, httpsAddress: `:${HTTPS_PORT}` },
           }),
-        volumes: [
-          {
-            name: TOKEN_VOLUME,
-            secret: { secretName: adminTokenName(metadata), defaultMode: 0o440 },
-          },
-        ],
+        volumes: secrets.map(({ name, secretName }) => ({
+          name,
+          secret: { secretName, defaultMode: 0o440 },
+        })),
         volumeMounts: [
           { name: DATA_VOLUME, mountPath: DATA_PATH },
-          { name: TOKEN_VOLUME, mountPath: TOKEN_PATH, readOnly: true },
+          ...secrets.map(({ name, mountPath }) => ({ name, mountPath, readOnly: true })),
         ],
       }),
       volumeClaimTemplates: [
         {
           metadata: { name: DATA_VOLUME, labels: labelsOf(metadata, 'nsqd') },
-          spec: {
-            accessModes: ['ReadWriteOnce'],
-            storageClassName,
-            resources: { requests: { storage: size } },
-          },
+          spec: { ...volumeClaimSpec(cluster), resources: { requests: { storage } } },
         },
       ],
     },
   };
+}
+
+/** The name that this very pod broadcasts. It may be from an earlier spec than today's. */
+export function broadcastAddressOf({ metadata, spec }: Pod): string {
+  const prefix = '--broadcast-address=';
+  const { args = [] } = spec.containers.find(({ name }) => name === 'nsqd') ?? {};
+  const flag = args.findLast((each) => each.startsWith(prefix)) ?? prefix;
+  return flag.slice(prefix.length).replace('$(POD_NAME)', metadata.name);
 }

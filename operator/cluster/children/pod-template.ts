@@ -7,10 +7,12 @@ import type {
   VolumeMount,
 } from '../../kube/models.js';
 import type { NsqClusterSpec, Resources } from '../../api/index.js';
+import { merge } from '../../kube/merge.js';
 import { parseQuantity } from '../../kube/quantity.js';
 import type { ClusterDefaults } from '../../options.js';
 import type { ClusterObject } from '../../resources.js';
-import { labelsOf, PORTS, type Component } from '../naming.js';
+import { labelsOf, selectorLabels, type Component } from '../naming.js';
+import { podPorts } from './ports.js';
 
 /** What sets one tier's pods apart from the other's. */
 export interface Daemon {
@@ -28,8 +30,26 @@ export interface Daemon {
 const USER_ID = 65532;
 const MIB = 1024 * 1024;
 
-/** A pod that passes the `restricted` Pod Security level, with a read-only root. */
+const DEFAULT_RESOURCES: Record<Component, Resources> = {
+  nsqd: { requests: { cpu: '100m', memory: '256Mi' }, limits: { memory: '1Gi' } },
+  lookupd: { requests: { cpu: '25m', memory: '96Mi' }, limits: { memory: '512Mi' } },
+};
+
+const SPREAD_OVER = ['kubernetes.io/hostname', 'topology.kubernetes.io/zone'];
+
+/** The operator's template under the spec's, except for the labels by which it finds the pods. */
 export function podTemplate(
+  cluster: ClusterObject,
+  defaults: ClusterDefaults,
+  daemon: Daemon,
+): PodTemplateSpec {
+  const own = ownTemplate(cluster, defaults, daemon);
+  const overridden = merge(own, cluster.spec[daemon.component].podTemplate);
+  return merge(overridden, { metadata: own.metadata });
+}
+
+/** A pod that passes the `restricted` Pod Security level, with a read-only root. */
+function ownTemplate(
   cluster: ClusterObject,
   defaults: ClusterDefaults,
   daemon: Daemon,
@@ -53,21 +73,31 @@ export function podTemplate(
       },
       containers: [container(cluster.spec, defaults, daemon)],
       volumes: daemon.volumes,
+      // Soft, so that a cluster with fewer nodes or zones than pods still runs them all.
+      topologySpreadConstraints: SPREAD_OVER.map((topologyKey) => ({
+        topologyKey,
+        maxSkew: 1,
+        whenUnsatisfiable: 'ScheduleAnyway',
+        labelSelector: { matchLabels: selectorLabels(cluster.metadata, daemon.component) },
+      })),
     },
   };
 }
 
 function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daemon): Container {
   const { component } = daemon;
-  const { resources, extraFlags } = spec[component];
-  // The kubelet expands $(NAME) in arguments, and reads $$ as one $.
-  const literalFlags = extraFlags?.map((flag) => flag.split('$').join('$$'));
+  const { resources = DEFAULT_RESOURCES[component], extraFlags } = spec[component];
+  const literalSpec = {
+    ...spec,
+    [component]: { ...spec[component], extraFlags: extraFlags?.map(literal) },
+    auth: spec.auth && { ...spec.auth, addresses: spec.auth.addresses.map(literal) },
+  };
   return {
     name: component,
     image: spec.image ?? defaults.defaultImage,
     imagePullPolicy: spec.imagePullPolicy ?? defaults.defaultImagePullPolicy,
     command: [daemon.command],
-    args: daemon.flags({ ...spec, [component]: { ...spec[component], extraFlags: literalFlags } }),
+    args: daemon.flags(literalSpec),
     env: [
       ...Object.entries(daemon.podFields).map(([name, fieldPath]) => ({
         name,
@@ -75,7 +105,7 @@ function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daem
       })),
       ...heapLimit(resources),
     ],
-    ports: Object.entries(PORTS[component]).map(([name, containerPort]) => ({
+    ports: Object.entries(podPorts(spec, component)).map(([name, containerPort]) => ({
       name,
       containerPort,
       protocol: 'TCP',
@@ -98,6 +128,11 @@ function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daem
     terminationMessagePolicy: 'FallbackToLogsOnError',
     volumeMounts: daemon.volumeMounts,
   };
+}
+
+/** The kubelet expands $(NAME) in arguments, and reads $$ as one $. */
+function literal(text: string): string {
+  return text.split('$').join('$$');
 }
 
 function probe(path: string, timing: Probe): Probe {

@@ -44,6 +44,7 @@ async function observe(desired = 1): Promise<Fleet> {
   return {
     observedAt: new Date(),
     desired,
+    isForced: () => false,
     replicas: 2,
     nodes: new Map(await Promise.all(nodes)),
     volumes: new Map([[1, { uid: 'volume-1', bound: true }]]),

@@ -16,6 +16,8 @@ export interface Fleet {
   observedAt: Date;
   /** The spec's replicas. Nodes from this ordinal up are leaving. */
   desired: number;
+  /** Whether a person has said that this node, if it is leaving, may go undrained. */
+  isForced: (ordinal: number) => boolean;
   /** The StatefulSet's replicas. */
   replicas: number;
   /** Every nsqd pod that exists, even if it is shutting down. */

@@ -35,7 +35,8 @@ export function needsTombstones(step: DrainStep): boolean {
 
 /**
  * Starts a drain for each node that must leave, and cancels those of nodes that may stay. A volume
- * counts as a node: one left by a scale to 0, or by an earlier cluster, may hold messages.
+ * counts as a node: one left by a scale to 0, or by an earlier cluster, may hold messages. That
+ * of a forced node does not count, until the force is lifted.
  */
 export function reviseDrains(drains: Drain[], fleet: Fleet): Drain[] {
   const { desired, replicas, volumes } = fleet;
@@ -43,7 +44,9 @@ export function reviseDrains(drains: Drain[], fleet: Fleet): Drain[] {
   // With no node to take the messages, they stay where they are.
   if (desired === 0) return [];
   const revised = new Map(drains.map((drain) => [drain.ordinal, drain]));
-  const inUse = [...volumes.keys()].filter((ordinal) => revised.get(ordinal)?.step !== 'Removing');
+  const inUse = [...volumes.keys()].filter(
+    (ordinal) => revised.get(ordinal)?.step !== 'Removing' && !fleet.isForced(ordinal),
+  );
   const end = Math.max(replicas, ...inUse.map((ordinal) => ordinal + 1));
   for (let ordinal = desired; ordinal < end; ordinal++) {
     if (!revised.has(ordinal)) revised.set(ordinal, { ordinal, step: 'Cordoning', since });
@@ -63,12 +66,13 @@ export function advance(drain: Drain, { status, obstacle }: Report, fleet: Fleet
     const since = step === drain.step ? drain.since : fleet.observedAt.toISOString();
     return { ordinal, step, since, ...details };
   };
+  const remaining = status?.remaining ?? drain.remaining;
+  if (fleet.isForced(ordinal)) return at('Removing', { remaining, forced: true });
   // A pod that never got storage would never answer, and has nothing to hand over.
   if (node?.address === undefined && !volume?.bound) return at('Removing');
 
   // Until the StatefulSet lets go of a node, it must prove itself empty again on every pass.
   const step = drain.step === 'Removing' ? 'Sealing' : drain.step;
-  const remaining = status?.remaining ?? drain.remaining;
   const unfinished = at(step, { remaining, blocked: obstacle ?? status?.blocked });
   if (obstacle !== undefined || status?.phase !== PHASE_OF_STEP[step]) return unfinished;
 

@@ -15,6 +15,11 @@ export function drainNotices(node: string, before?: Drain, after?: Drain): Notic
   if (!after) {
     return [{ type: 'Normal', reason: 'DrainCancelled', message: `${node} is no longer leaving` }];
   }
+  if (after.forced) {
+    const held = after.remaining === undefined ? 'any' : `about ${after.remaining}`;
+    const message = `${node} is removed by force. Its volume is kept, with ${held} messages on it`;
+    return before?.forced ? [] : [{ type: 'Warning', reason: 'RemovalForced', message }];
+  }
   if (after.blocked !== undefined) {
     const message = `${node} is held at ${after.step}: ${after.blocked}`;
     return before?.blocked === undefined

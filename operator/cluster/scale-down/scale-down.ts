@@ -67,7 +67,7 @@ export async function scaleNodes<StatefulSet>(
 /** Saves and announces a change, unless it is only in a count, which can wait for the status. */
 async function commit(before: Drain[], after: Drain[], effects: Effects): Promise<void> {
   const essence = (drains: Drain[]): string =>
-    JSON.stringify(drains.map((d) => [d.ordinal, d.step, d.emptyVolumeUID, d.blocked]));
+    JSON.stringify(drains.map((d) => [d.ordinal, d.step, d.emptyVolumeUID, d.blocked, d.forced]));
   if (essence(before) === essence(after)) return;
   await effects.saveDrains(after);
   for (const ordinal of new Set([...before, ...after].map((drain) => drain.ordinal))) {

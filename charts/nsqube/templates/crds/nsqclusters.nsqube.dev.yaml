@@ -62,6 +62,12 @@ spec:
             - rule: self.metadata.name.size() <= 46 && self.metadata.name.matches('^[a-z]([-a-z0-9]*[a-z0-9])?$')
               message: metadata.name must start with a letter and have at most 46 characters and no dot, as
                 Services are named after it
+            - rule: "!quantity(self.spec.nsqd.storage.size).isLessThan(quantity(oldSelf.spec.nsqd.storage.size))
+                || (has(oldSelf.status) && has(oldSelf.status.refusedGrowthFrom) &&
+                !quantity(self.spec.nsqd.storage.size).isLessThan(quantity(oldSelf.status.refusedGr\
+                owthFrom)))"
+              message: cannot be lowered, as a volume cannot shrink
+              fieldPath: .spec.nsqd.storage.size
           properties:
             apiVersion:
               type: string
@@ -112,7 +118,7 @@ spec:
                       minimum: 1
                       maximum: 16
                     resources:
-                      description: Compute resources of the container.
+                      description: Compute resources of the container. Setting any replaces all the defaults.
                       type: object
                       properties:
                         requests:
@@ -186,9 +192,36 @@ spec:
                         maxLength: 1024
                         pattern: ^--[a-z][a-z0-9-]*(=[^\n\r]*)?$
                         x-kubernetes-validations:
-                          - rule: "!self.matches('^--(tcp-address|http-address|broadcast-address|warm-up)(=|$)')"
+                          - rule: "!self.matches('^--(tcp-address|http-address|broadcast-address|admin-token-file|require-admin\
+                              -token|config|warm-up)(=|$)')"
                             message: "the operator manages this flag (all of: tcp-address, http-address, broadcast-address,
-                              warm-up)"
+                              admin-token-file, require-admin-token, config, warm-up)"
+                    podTemplate:
+                      description: Laid over the operator's pod template. The container is named after the tier.
+                      type: object
+                      properties:
+                        metadata:
+                          description: For each pod.
+                          type: object
+                          properties:
+                            labels:
+                              description: More labels. The operator's own win.
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 16384
+                              maxProperties: 64
+                            annotations:
+                              description: More annotations.
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 16384
+                              maxProperties: 64
+                        spec:
+                          description: Part of a PodSpec. Objects merge, as do lists of named items, by name.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
                 nsqd:
                   description: The nodes that store and deliver messages.
                   default: {}
@@ -202,24 +235,33 @@ spec:
                       minimum: 0
                       maximum: 1024
                     storage:
-                      description: The volume of each node. Immutable.
+                      description: The volume of each node.
                       default: {}
                       type: object
                       x-kubernetes-validations:
-                        - rule: self == oldSelf
-                          message: cannot be changed once the cluster exists
+                        - rule: has(self.storageClassName) == has(oldSelf.storageClassName) && (!has(self.storageClassName) ||
+                            self.storageClassName == oldSelf.storageClassName)
+                          message: cannot be changed, as a volume cannot move to another class
+                          fieldPath: .storageClassName
                       properties:
                         size:
-                          description: The size of each volume, such as 500Mi or 10Gi.
+                          description: The size of each volume, such as 500Mi or 10Gi. It can grow, but not shrink.
                           default: 10Gi
                           type: string
                           maxLength: 32
                           pattern: ^[1-9][0-9]*(\.[0-9]+)?[MGTP]i?$
                         storageClassName:
-                          description: "The volumes' StorageClass. Default: the Kubernetes cluster's default class."
+                          description: "The volumes' StorageClass. Default: the Kubernetes cluster's. Immutable."
                           type: string
                           maxLength: 253
                           pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                        deletionPolicy:
+                          description: What deleting the NsqCluster does to the volumes, and so to the messages.
+                          default: Retain
+                          type: string
+                          enum:
+                            - Retain
+                            - Delete
                     durability:
                       description: "What the OK of a publish promises. fsync: the message is on disk, and survives a power
                         loss. write: the kernel has it, so it survives any death of the process."
@@ -229,7 +271,7 @@ spec:
                         - fsync
                         - write
                     resources:
-                      description: Compute resources of the container.
+                      description: Compute resources of the container. Setting any replaces all the defaults.
                       type: object
                       properties:
                         requests:
@@ -303,12 +345,215 @@ spec:
                         maxLength: 1024
                         pattern: ^--[a-z][a-z0-9-]*(=[^\n\r]*)?$
                         x-kubernetes-validations:
-                          - rule: "!self.matches('^--(tcp-address|http-address|broadcast-address|broadcast-tcp-port|broadcast-h\
-                              ttp-port|node-id|data-path|lookupd-tcp-address|admin-token-file|sync-\
-                              every)(=|$)')"
+                          - rule: "!self.matches('^--(tcp-address|http-address|broadcast-address|admin-token-file|require-admin\
+                              -token|config|broadcast-tcp-port|broadcast-http-port|node-id|data-pat\
+                              h|lookupd-tcp-address|sync-every|https-address|tls-cert|tls-key|tls-r\
+                              oot-ca-file|tls-required|tls-client-auth-policy|auth-http-address|aut\
+                              h-http-request-method)(=|$)')"
                             message: "the operator manages this flag (all of: tcp-address, http-address, broadcast-address,
-                              broadcast-tcp-port, broadcast-http-port, node-id, data-path,
-                              lookupd-tcp-address, admin-token-file, sync-every)"
+                              admin-token-file, require-admin-token, config, broadcast-tcp-port,
+                              broadcast-http-port, node-id, data-path, lookupd-tcp-address,
+                              sync-every, https-address, tls-cert, tls-key, tls-root-ca-file,
+                              tls-required, tls-client-auth-policy, auth-http-address,
+                              auth-http-request-method)"
+                    podTemplate:
+                      description: Laid over the operator's pod template. The container is named after the tier.
+                      type: object
+                      properties:
+                        metadata:
+                          description: For each pod.
+                          type: object
+                          properties:
+                            labels:
+                              description: More labels. The operator's own win.
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 16384
+                              maxProperties: 64
+                            annotations:
+                              description: More annotations.
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 16384
+                              maxProperties: 64
+                        spec:
+                          description: Part of a PodSpec. Objects merge, as do lists of named items, by name.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
+                disruptionBudgets:
+                  description: "Whether evictions are held to one pod of a tier at a time. Default: true."
+                  type: boolean
+                tls:
+                  description: TLS between clients and nsqd.
+                  type: object
+                  required:
+                    - secretName
+                  x-kubernetes-validations:
+                    - rule: self.required || !self.verifyClients
+                      message: "needs required: true"
+                      fieldPath: .verifyClients
+                  properties:
+                    secretName:
+                      description: A Secret with tls.crt and tls.key, as cert-manager writes it. A renewal restarts
+                        nothing.
+                      type: string
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    required:
+                      description: Whether TCP clients must use TLS.
+                      default: true
+                      type: boolean
+                    verifyClients:
+                      description: Whether clients need a certificate that the Secret's ca.crt has signed.
+                      default: false
+                      type: boolean
+                auth:
+                  description: Makes TCP clients AUTH, and asks a server what they may do.
+                  type: object
+                  required:
+                    - addresses
+                  properties:
+                    addresses:
+                      description: The auth servers, each as host:port or a URL.
+                      minItems: 1
+                      maxItems: 8
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 512
+                        pattern: ^(https?:\/\/[!-+.-~-]+|[a-zA-Z0-9.-]+:[0-9]{1,5})$
+                    requestMethod:
+                      description: How nsqd asks them.
+                      default: GET
+                      type: string
+                      enum:
+                        - GET
+                        - POST
+                networkPolicy:
+                  description: If present, even empty, NetworkPolicies admit only those named here.
+                  type: object
+                  properties:
+                    clients:
+                      description: "Who may publish and consume. Default: every pod of the cluster's namespace."
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: object
+                        x-kubernetes-validations:
+                          - rule: has(self.ipBlock) != (has(self.namespaceSelector) || has(self.podSelector))
+                            message: must have either an ipBlock or selectors
+                        properties:
+                          namespaceSelector:
+                            description: "Default: the cluster's namespace."
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: "Labels that must all match. None: any."
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 16384
+                                maxProperties: 64
+                          podSelector:
+                            description: "Default: every pod of those namespaces."
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: "Labels that must all match. None: any."
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 16384
+                                maxProperties: 64
+                          ipBlock:
+                            description: Addresses outside Kubernetes.
+                            type: object
+                            required:
+                              - cidr
+                            properties:
+                              cidr:
+                                description: Such as 10.0.0.0/8.
+                                type: string
+                                maxLength: 43
+                                pattern: ^[0-9a-f.:]+\/[0-9]{1,3}$
+                    monitoring:
+                      description: Who may reach the plain HTTP ports, such as Prometheus and KEDA.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: object
+                        x-kubernetes-validations:
+                          - rule: has(self.ipBlock) != (has(self.namespaceSelector) || has(self.podSelector))
+                            message: must have either an ipBlock or selectors
+                        properties:
+                          namespaceSelector:
+                            description: "Default: the cluster's namespace."
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: "Labels that must all match. None: any."
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 16384
+                                maxProperties: 64
+                          podSelector:
+                            description: "Default: every pod of those namespaces."
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: "Labels that must all match. None: any."
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 16384
+                                maxProperties: 64
+                          ipBlock:
+                            description: Addresses outside Kubernetes.
+                            type: object
+                            required:
+                              - cidr
+                            properties:
+                              cidr:
+                                description: Such as 10.0.0.0/8.
+                                type: string
+                                maxLength: 43
+                                pattern: ^[0-9a-f.:]+\/[0-9]{1,3}$
+                external:
+                  description: Addresses for clients outside Kubernetes.
+                  type: object
+                  required:
+                    - domain
+                  properties:
+                    domain:
+                      description: Each nsqd broadcasts <pod>.<domain>, which must resolve for every consumer.
+                      type: string
+                      maxLength: 189
+                      pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*$
+                    serviceType:
+                      description: The type of the Services. ClusterIP is for a gateway of your own.
+                      default: LoadBalancer
+                      type: string
+                      enum:
+                        - LoadBalancer
+                        - ClusterIP
+                    annotations:
+                      description: For the Services, such as those of a load balancer.
+                      type: object
+                      additionalProperties:
+                        type: string
+                        maxLength: 16384
+                      maxProperties: 64
+                    sourceRanges:
+                      description: "The addresses that the load balancers admit. Default: all."
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 43
+                        pattern: ^[0-9a-f.:]+\/[0-9]{1,3}$
             status:
               description: What the operator last saw.
               type: object
@@ -318,7 +563,8 @@ spec:
                   type: integer
                   minimum: 0
                 conditions:
-                  description: "Ready: all is as the spec says. Available: clients can publish and consume."
+                  description: "Ready: all is as the spec says. Available: clients can publish and consume.
+                    VolumesSized: every volume has reached its size."
                   maxItems: 16
                   type: array
                   x-kubernetes-list-type: map
@@ -409,6 +655,10 @@ spec:
                 lookupAddress:
                   description: The nsqlookupd HTTP address for consumers.
                   type: string
+                refusedGrowthFrom:
+                  description: After a refused growth, the size that storage.size may go back to.
+                  type: string
+                  maxLength: 32
                 drains:
                   description: The nodes that are leaving, and how far each has come.
                   maxItems: 1024
@@ -448,6 +698,9 @@ spec:
                         description: Why the step is not making progress. Absent while it is.
                         type: string
                         maxLength: 1024
+                      forced:
+                        description: Whether the node goes undrained, and keeps its volume.
+                        type: boolean
                       emptyVolumeUID:
                         description: The PersistentVolumeClaim that was verified empty, and so may be deleted.
                         type: string

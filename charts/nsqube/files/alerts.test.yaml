@@ -1,0 +1,249 @@
+# promtool test rules alerts.test.yaml
+rule_files: [alerts.yaml]
+tests:
+  - name: NsqClusterUnavailable
+    interval: 1m
+    input_series:
+      - series: nsqube_cluster_condition{namespace="shop", nsq_cluster="demo", type="Available", reason="NoNsqdReady"}
+        values: 0x60
+      - series: nsqube_cluster_condition{namespace="shop", nsq_cluster="stopped", type="Available", reason="NoNsqdReady"}
+        values: 0x60
+      - series: nsqube_cluster_condition{namespace="shop", nsq_cluster="stopped", type="Ready", reason="ScaledToZero"}
+        values: 1x60
+    alert_rule_test:
+      - { alertname: NsqClusterUnavailable, eval_time: 4m, exp_alerts: [] }
+      - alertname: NsqClusterUnavailable
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels:
+              {
+                severity: critical,
+                namespace: shop,
+                nsq_cluster: demo,
+                type: Available,
+                reason: NoNsqdReady,
+              }
+            exp_annotations:
+              summary: shop/demo cannot serve clients.
+              description: Run kubectl get nsqcluster -o wide, which names each pod and its trouble.
+
+  - name: NsqClusterNotReady
+    interval: 1m
+    input_series:
+      - series: nsqube_cluster_condition{namespace="shop", nsq_cluster="demo", type="Ready", reason="RollingUpdate"}
+        values: 0x20 stale
+      - series: nsqube_cluster_condition{namespace="shop", nsq_cluster="demo", type="Ready", reason="WaitingForPods"}
+        values: _x21 0x40
+    alert_rule_test:
+      - { alertname: NsqClusterNotReady, eval_time: 29m, exp_alerts: [] }
+      - alertname: NsqClusterNotReady
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, nsq_cluster: demo }
+            exp_annotations:
+              summary: shop/demo has not matched its spec for 30 minutes.
+              description: Read its Ready condition, and kubectl events --for nsqcluster/<name>.
+
+  - name: NsqDrainBlocked
+    interval: 1m
+    input_series:
+      - series: nsqube_cluster_condition{namespace="shop", nsq_cluster="demo", type="Ready", reason="DrainBlocked"}
+        values: 0x60
+    alert_rule_test:
+      - { alertname: NsqDrainBlocked, eval_time: 9m, exp_alerts: [] }
+      - alertname: NsqDrainBlocked
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, nsq_cluster: demo }
+            exp_annotations:
+              summary: A node cannot leave shop/demo.
+              description: Mend what the Ready condition names, raise the replicas again, or force the removal.
+
+  - name: NsqTopicNotReady
+    interval: 1m
+    input_series:
+      - series: nsqube_topics{namespace="shop", nsq_cluster="demo", reason="Conflict"}
+        values: 1x60
+      - series: nsqube_topics{namespace="shop", nsq_cluster="fine", reason="Synced"}
+        values: 9x60
+    alert_rule_test:
+      - { alertname: NsqTopicNotReady, eval_time: 14m, exp_alerts: [] }
+      - alertname: NsqTopicNotReady
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, nsq_cluster: demo }
+            exp_annotations:
+              summary: NsqTopics of shop/demo are not applied.
+              description: Run kubectl get nsqtopics -o wide for the reasons.
+
+  - name: NsqDiskFailing
+    interval: 1m
+    input_series:
+      - series: nsq_node_healthy{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0"}
+        values: 1x4 0x20
+    alert_rule_test:
+      - { alertname: NsqDiskFailing, eval_time: 6m, exp_alerts: [] }
+      - alertname: NsqDiskFailing
+        eval_time: 8m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: shop, nsq_cluster: demo, pod: demo-nsqd-0 }
+            exp_annotations:
+              summary: shop/demo-nsqd-0 cannot write to its volume.
+              description: If it is full, grow nsqd.storage.size or consume the backlog. The log of the pod has the error.
+
+  - name: NsqMessagesLost
+    interval: 1m
+    input_series:
+      - series: nsq_node_lost_messages_total{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0"}
+        values: _x5 3x20
+    alert_rule_test:
+      - { alertname: NsqMessagesLost, eval_time: 4m, exp_alerts: [] }
+      - alertname: NsqMessagesLost
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: { severity: critical, namespace: shop, nsq_cluster: demo, pod: demo-nsqd-0 }
+            exp_annotations:
+              summary: shop/demo-nsqd-0 found damaged messages on its volume.
+              description: Its log names the queues. Check the storage, and publish them again if you can.
+
+  - name: NsqNodeUnregistered
+    interval: 1m
+    input_series:
+      - series: nsq_node_lookupds_connected{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0"}
+        values: 1x60
+      - series: nsq_node_lookupds{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0"}
+        values: 2x60
+    alert_rule_test:
+      - { alertname: NsqNodeUnregistered, eval_time: 9m, exp_alerts: [] }
+      - alertname: NsqNodeUnregistered
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, nsq_cluster: demo, pod: demo-nsqd-0 }
+            exp_annotations:
+              summary: shop/demo-nsqd-0 is hidden from some consumers.
+              description: Check the lookupd pods, DNS, and any NetworkPolicy on port 4160.
+
+  - name: NsqChannelUnconsumed
+    interval: 1m
+    input_series:
+      - series: nsq_channel_depth{namespace="shop", nsq_cluster="demo", topic="orders", channel="billing"}
+        values: 5x60
+      - series: nsq_channel_clients{namespace="shop", nsq_cluster="demo", topic="orders", channel="billing"}
+        values: 0x60
+      - series: nsq_channel_paused{namespace="shop", nsq_cluster="demo", topic="orders", channel="billing"}
+        values: 0x60
+      - series: nsq_channel_depth{namespace="shop", nsq_cluster="demo", topic="orders", channel="held"}
+        values: 5x60
+      - series: nsq_channel_clients{namespace="shop", nsq_cluster="demo", topic="orders", channel="held"}
+        values: 0x60
+      - series: nsq_channel_paused{namespace="shop", nsq_cluster="demo", topic="orders", channel="held"}
+        values: 1x60
+    alert_rule_test:
+      - { alertname: NsqChannelUnconsumed, eval_time: 29m, exp_alerts: [] }
+      - alertname: NsqChannelUnconsumed
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels:
+              {
+                severity: warning,
+                namespace: shop,
+                nsq_cluster: demo,
+                topic: orders,
+                channel: billing,
+              }
+            exp_annotations:
+              summary: orders:billing on shop/demo has messages and no consumer.
+              description: Start its consumer, or delete the channel before it fills the volumes.
+
+  - name: NsqBacklogGrowing
+    interval: 1m
+    input_series:
+      - series: nsq_channel_depth{namespace="shop", nsq_cluster="demo", topic="orders", channel="billing"}
+        values: 20000+100x60
+      - series: nsq_channel_depth{namespace="shop", nsq_cluster="demo", topic="orders", channel="catching-up"}
+        values: 90000-100x60
+    alert_rule_test:
+      - { alertname: NsqBacklogGrowing, eval_time: 29m, exp_alerts: [] }
+      - alertname: NsqBacklogGrowing
+        eval_time: 35m
+        exp_alerts:
+          - exp_labels:
+              {
+                severity: warning,
+                namespace: shop,
+                nsq_cluster: demo,
+                topic: orders,
+                channel: billing,
+              }
+            exp_annotations:
+              summary: The consumers of orders:billing on shop/demo are falling behind.
+              description: Add consumers, or find out what slows them.
+
+  - name: NsqPublishesRefused
+    interval: 1m
+    input_series:
+      - series: nsq_topic_refused_total{namespace="shop", nsq_cluster="demo", topic="orders"}
+        values: 0x9 1+1x20
+    alert_rule_test:
+      - { alertname: NsqPublishesRefused, eval_time: 9m, exp_alerts: [] }
+      - alertname: NsqPublishesRefused
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning, namespace: shop, nsq_cluster: demo, topic: orders }
+            exp_annotations:
+              summary: orders on shop/demo refuses publishes at its maxDepth.
+              description: Consume its fullest channel, or raise the limit.
+
+  - name: NsqDeadLetters
+    interval: 1m
+    input_series:
+      - series: nsq_channel_dead_letters_total{namespace="shop", nsq_cluster="demo", topic="orders", channel="billing"}
+        values: 0x9 2x20
+    alert_rule_test:
+      - { alertname: NsqDeadLetters, eval_time: 9m, exp_alerts: [] }
+      - alertname: NsqDeadLetters
+        eval_time: 11m
+        exp_alerts:
+          - exp_labels:
+              {
+                severity: warning,
+                namespace: shop,
+                nsq_cluster: demo,
+                topic: orders,
+                channel: billing,
+              }
+            exp_annotations:
+              summary: Messages of orders:billing on shop/demo have reached maxAttempts.
+              description: Look at them in the dead-letter topic, mend the consumer, and redrive them.
+
+  - name: NsqubeOperatorDown
+    interval: 1m
+    input_series:
+      - series: nsqube_operator_leader{pod="a"}
+        values: 1x9 0x20
+    alert_rule_test:
+      - { alertname: NsqubeOperatorDown, eval_time: 14m, exp_alerts: [] }
+      - alertname: NsqubeOperatorDown
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: No nsqube operator is reconciling.
+              description: Check its pods and their logs. Clusters go on serving, but nothing is scaled or repaired.
+
+  - name: NsqubeReconcilesFailing
+    interval: 1m
+    input_series:
+      - series: nsqube_operator_reconciles_total{controller="nsqcluster", result="error"}
+        values: 0+2x60
+      - series: nsqube_operator_reconciles_total{controller="nsqtopic", result="conflict"}
+        values: 0+2x60
+    alert_rule_test:
+      - { alertname: NsqubeReconcilesFailing, eval_time: 14m, exp_alerts: [] }
+      - alertname: NsqubeReconcilesFailing
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: { severity: warning, controller: nsqcluster }
+            exp_annotations:
+              summary: The nsqcluster controller keeps failing.
+              description: The log of the operator names the resource and the error.

@@ -1,0 +1,112 @@
+groups:
+  - name: nsqube
+    rules:
+      - alert: NsqClusterUnavailable
+        expr: |
+          nsqube_cluster_condition{type="Available"} == 0
+          unless on (namespace, nsq_cluster) nsqube_cluster_condition{reason="ScaledToZero"}
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.namespace }}/{{ $labels.nsq_cluster }} cannot serve clients.'
+          description: Run kubectl get nsqcluster -o wide, which names each pod and its trouble.
+
+      - alert: NsqClusterNotReady
+        expr: max by (namespace, nsq_cluster) (nsqube_cluster_condition{type="Ready", reason!="DrainBlocked"}) == 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.namespace }}/{{ $labels.nsq_cluster }} has not matched its spec for 30 minutes.'
+          description: Read its Ready condition, and kubectl events --for nsqcluster/<name>.
+
+      - alert: NsqDrainBlocked
+        expr: max by (namespace, nsq_cluster) (nsqube_cluster_condition{reason="DrainBlocked"}) == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: 'A node cannot leave {{ $labels.namespace }}/{{ $labels.nsq_cluster }}.'
+          description: Mend what the Ready condition names, raise the replicas again, or force the removal.
+
+      - alert: NsqTopicNotReady
+        expr: sum by (namespace, nsq_cluster) (nsqube_topics{reason!~"Synced|Paused|ClusterUnavailable"}) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'NsqTopics of {{ $labels.namespace }}/{{ $labels.nsq_cluster }} are not applied.'
+          description: Run kubectl get nsqtopics -o wide for the reasons.
+
+      - alert: NsqDiskFailing
+        expr: nsq_node_healthy == 0
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.namespace }}/{{ $labels.pod }} cannot write to its volume.'
+          description: If it is full, grow nsqd.storage.size or consume the backlog. The log of the pod has the error.
+
+      - alert: NsqMessagesLost
+        expr: |
+          increase(nsq_node_lost_messages_total[1h]) > 0
+          or (nsq_node_lost_messages_total > 0 unless nsq_node_lost_messages_total offset 1h)
+        labels: { severity: critical }
+        annotations:
+          summary: '{{ $labels.namespace }}/{{ $labels.pod }} found damaged messages on its volume.'
+          description: Its log names the queues. Check the storage, and publish them again if you can.
+
+      - alert: NsqNodeUnregistered
+        expr: nsq_node_lookupds_connected < nsq_node_lookupds or nsq_node_lookupds_connected == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.namespace }}/{{ $labels.pod }} is hidden from some consumers.'
+          description: Check the lookupd pods, DNS, and any NetworkPolicy on port 4160.
+
+      - alert: NsqChannelUnconsumed
+        expr: |
+          sum by (namespace, nsq_cluster, topic, channel) (nsq_channel_depth) > 0
+          and sum by (namespace, nsq_cluster, topic, channel) (nsq_channel_clients + nsq_channel_paused) == 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.topic }}:{{ $labels.channel }} on {{ $labels.namespace }}/{{ $labels.nsq_cluster }} has messages and no consumer.'
+          description: Start its consumer, or delete the channel before it fills the volumes.
+
+      - alert: NsqBacklogGrowing
+        expr: |
+          sum by (namespace, nsq_cluster, topic, channel) (nsq_channel_depth) > 10000
+          and sum by (namespace, nsq_cluster, topic, channel) (deriv(nsq_channel_depth[15m])) > 0
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The consumers of {{ $labels.topic }}:{{ $labels.channel }} on {{ $labels.namespace }}/{{ $labels.nsq_cluster }} are falling behind.'
+          description: Add consumers, or find out what slows them.
+
+      - alert: NsqPublishesRefused
+        expr: sum by (namespace, nsq_cluster, topic) (rate(nsq_topic_refused_total[5m])) > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.topic }} on {{ $labels.namespace }}/{{ $labels.nsq_cluster }} refuses publishes at its maxDepth.'
+          description: Consume its fullest channel, or raise the limit.
+
+      - alert: NsqDeadLetters
+        expr: sum by (namespace, nsq_cluster, topic, channel) (increase(nsq_channel_dead_letters_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: 'Messages of {{ $labels.topic }}:{{ $labels.channel }} on {{ $labels.namespace }}/{{ $labels.nsq_cluster }} have reached maxAttempts.'
+          description: Look at them in the dead-letter topic, mend the consumer, and redrive them.
+
+      - alert: NsqubeOperatorDown
+        expr: absent(nsqube_operator_leader == 1)
+        for: 5m
+        labels: { severity: critical }
+        annotations:
+          summary: 'No nsqube operator is reconciling.'
+          description: Check its pods and their logs. Clusters go on serving, but nothing is scaled or repaired.
+
+      - alert: NsqubeReconcilesFailing
+        expr: sum by (controller) (rate(nsqube_operator_reconciles_total{result="error"}[5m])) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: 'The {{ $labels.controller }} controller keeps failing.'
+          description: The log of the operator names the resource and the error.

@@ -1,0 +1,22 @@
+import type { NsqClusterSpec } from '../../api/index.js';
+import { HTTPS_PORT, PORTS, type Component } from '../naming.js';
+
+/** All that a tier's pods listen on, by name. */
+export function podPorts({ tls }: NsqClusterSpec, component: Component): Record<string, number> {
+  return component === 'nsqd' && tls ? { ...PORTS.nsqd, https: HTTPS_PORT } : PORTS[component];
+}
+
+/** The ports that clients are offered. None of them is a way around TLS or the auth server. */
+export function clientPorts(
+  { tls, auth }: NsqClusterSpec,
+  component: Component,
+): Record<string, number> {
+  // lookupd's TCP port is left out: an nsqd that registered through a Service would reach one pod.
+  if (component === 'lookupd') return { http: PORTS.lookupd.http };
+  // As in NSQ, the auth server is not asked about HTTP requests.
+  return {
+    tcp: PORTS.nsqd.tcp,
+    ...(!auth && !tls?.required && { http: PORTS.nsqd.http }),
+    ...(!auth && tls && { https: HTTPS_PORT }),
+  };
+}
