@@ -50,7 +50,7 @@ const forbid = (regex, message) => ({
   'no-restricted-imports': ['error', { patterns: [{ regex, message }] }],
 });
 
-const TESTS = ['**/*.test.ts', 'test/**/*.ts'];
+const TESTS = ['**/*.test.ts', 'test/**/*.ts', 'bench/**/*.ts'];
 
 export default defineConfig(
   { ignores: ['dist/', '.nsqube/'] },
