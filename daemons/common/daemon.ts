@@ -71,7 +71,8 @@ export async function runDaemon<Table extends DaemonFlags>(
     const daemon = await definition.start(options, logger);
     logger.info(daemon.addresses, 'listening');
     if (process.connected) process.send?.(daemon.addresses);
-    logger.info({ cause: await signalled }, 'stopping');
+    const cause = await signalled;
+    logger.info({ cause }, 'stopping');
     setTimeout(() => {
       logger.fatal(`gave up on a clean stop after ${STOP_LIMIT_MS} ms`);
       process.exit(1);

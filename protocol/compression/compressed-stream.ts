@@ -29,7 +29,8 @@ export class CompressedStream extends Duplex {
     encoder.on('error', (error) => this.destroy(error));
     wire.on('close', () => {
       // What arrived before an orderly end may still be on its way to the reader.
-      if (wire.readableEnded && this.readable) this.once('end', () => this.destroy());
+      const isOrderly = wire.readableEnded && wire.writableFinished;
+      if (isOrderly && this.readable) this.once('end', () => this.destroy());
       else this.destroy();
     });
     wire.pipe(decoder);

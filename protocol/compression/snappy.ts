@@ -10,6 +10,8 @@ const CHECKSUM_BYTES = 4;
 const MAX_BLOCK_BYTES = 65_536;
 /** The most that snappy can make of a full block. */
 const MAX_PAYLOAD_BYTES = CHECKSUM_BYTES + 32 + MAX_BLOCK_BYTES + Math.floor(MAX_BLOCK_BYTES / 6);
+/** A whole chunk fits in a TLS record: pynsq gives up on a read that completes none. */
+const WRITTEN_BLOCK_BYTES = 16_000;
 /** Replies and heartbeats are shorter than this, and never shrink. */
 const LEAST_COMPRESSIBLE_BYTES = 32;
 
@@ -24,8 +26,8 @@ export class SnappyEncoder {
   encode(plain: Buffer): Buffer {
     const parts: Buffer[] = this.started ? [] : [IDENTIFIER];
     this.started = true;
-    for (let at = 0; at < plain.length; at += MAX_BLOCK_BYTES) {
-      const block = plain.subarray(at, at + MAX_BLOCK_BYTES);
+    for (let at = 0; at < plain.length; at += WRITTEN_BLOCK_BYTES) {
+      const block = plain.subarray(at, at + WRITTEN_BLOCK_BYTES);
       const packed = block.length < LEAST_COMPRESSIBLE_BYTES ? block : compressSync(block);
       const isWorthIt = packed.length < block.length - block.length / 8;
       const data = isWorthIt ? packed : block;

@@ -9,6 +9,13 @@ export type Publication =
   | { command: 'MPUB'; bodies: string[] }
   | { command: 'DPUB'; bodies: [string]; delayMs: number };
 
+/** With `caFile`, the client asks for TLS and trusts that root. */
+export interface Transport {
+  caFile?: string;
+  compression?: 'snappy' | 'deflate';
+  authSecret?: string;
+}
+
 /** Times are milliseconds since the epoch. */
 export interface Delivery {
   id: string;
@@ -43,6 +50,7 @@ export class StockClient {
   constructor(
     private readonly command: string[],
     private readonly sandbox: Sandbox,
+    private readonly transport: Transport = {},
   ) {}
 
   async publish(nsqd: string, topic: string, publications: Publication[]) {
@@ -72,7 +80,7 @@ export class StockClient {
     let log = '';
     child.stderr.on('data', (chunk) => (log += chunk));
     child.stdin.on('error', (error) => (log += error.message));
-    child.stdin.write(`${JSON.stringify(job)}\n`);
+    child.stdin.write(`${JSON.stringify({ ...job, transport: this.transport })}\n`);
     const failure = () =>
       new Error(`${this.command.at(-1)} ended with ${child.exitCode ?? child.signalCode}:\n${log}`);
     return { child, failure };

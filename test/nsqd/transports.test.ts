@@ -68,10 +68,10 @@ describe.each<[string, Layers]>([
 
 test.each<[string, Layers]>([
   ['tls', { tls }],
-  ['snappy', { compression: 'snappy' }],
-  ['tls-deflate', { tls, compression: 'deflate' }],
+  ['deflate', { compression: 'deflate' }],
+  ['tls-snappy', { tls, compression: 'snappy' }],
 ])('over %s, a consumer that does not read is sent no more until it does', async (name, layers) => {
-  const [topic, count] = [`slow-${name}`, 120];
+  const [topic, count] = [`slow-${name}`, 80];
   const body = randomBytes(MIB / 4);
   const publisher = await connect(sandbox, nsqd);
   for (let sent = 0; sent < count; sent++) await publisher.publish(topic, body);

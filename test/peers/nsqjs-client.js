@@ -1,13 +1,22 @@
 // Drives nsqjs by the contract in test/interop/stock-client.ts.
 import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import nsq from 'nsqjs';
 
-async function publish({ nsqd, topic, publications }) {
+function optionsOf({ caFile, compression, authSecret }) {
+  return {
+    ...(caFile && { tls: true, ca: readFileSync(caFile) }),
+    ...(compression && { [compression]: true }),
+    ...(authSecret && { authSecret }),
+  };
+}
+
+async function publish({ nsqd, topic, publications }, options) {
   const [host, port] = nsqd.split(':');
-  const writer = new nsq.Writer(host, Number(port));
+  const writer = new nsq.Writer(host, Number(port), options);
   writer.connect();
   await once(writer, 'ready');
   const send = promisify(writer.publish).bind(writer);
@@ -21,8 +30,9 @@ async function publish({ nsqd, topic, publications }) {
   writer.close();
 }
 
-function consume(job) {
+function consume(job, options) {
   const reader = new nsq.Reader(job.topic, job.channel, {
+    ...options,
     lookupdHTTPAddresses: [job.lookupd],
     lookupdPollInterval: 1,
     maxInFlight: 100,
@@ -62,9 +72,9 @@ async function answer(message, { requeueDelayMs, touches, touchMs }) {
 const input = createInterface({ input: process.stdin });
 const job = JSON.parse((await once(input, 'line'))[0]);
 if (job.publish) {
-  await publish(job.publish);
+  await publish(job.publish, optionsOf(job.transport));
 } else {
-  consume(job.consume);
+  consume(job.consume, optionsOf(job.transport));
   await once(input, 'close');
   process.exit();
 }

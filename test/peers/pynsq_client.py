@@ -8,8 +8,17 @@ import time
 import nsq
 
 
-async def publish(job):
-    writer = nsq.Writer([job["nsqd"]])
+def options_of(transport):
+    options = {"auth_secret": transport.get("authSecret")}
+    if "caFile" in transport:
+        options.update(tls_v1=True, tls_options={"ca_certs": transport["caFile"]})
+    if "compression" in transport:
+        options[transport["compression"]] = True
+    return options
+
+
+async def publish(job, options):
+    writer = nsq.Writer([job["nsqd"]], **options)
     # A Writer has no event for this, and fails a publish that comes sooner.
     while not writer.conns:
         await asyncio.sleep(0.01)
@@ -34,7 +43,7 @@ def send(writer, topic, publication, callback):
             sys.exit(f"unknown command {unknown}")
 
 
-async def consume(job):
+async def consume(job, options):
     answers = []  # The event loop holds its tasks only weakly.
 
     def handle(message):
@@ -57,6 +66,7 @@ async def consume(job):
         lookupd_poll_interval=1,
         max_in_flight=100,
         msg_timeout=job["messageTimeoutMs"] / 1000,
+        **options,
     )
     await asyncio.to_thread(sys.stdin.read)
 
@@ -78,4 +88,5 @@ async def answer(message, job):
 
 if __name__ == "__main__":
     order = json.loads(sys.stdin.buffer.readline())
-    asyncio.run(publish(order["publish"]) if "publish" in order else consume(order["consume"]))
+    role = publish if "publish" in order else consume
+    asyncio.run(role(order[role.__name__], options_of(order["transport"])))

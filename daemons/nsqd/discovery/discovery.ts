@@ -6,7 +6,7 @@ import { messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { Directory } from '../broker/context.js';
 import { LookupdLink, type LinkOwner } from './lookupd-link.js';
-import { resolveAll, watchName, type Resolve } from './resolver.js';
+import { systemResolver, watchName, type Resolver } from './resolver.js';
 import { formatTarget, type LookupdTarget } from './target.js';
 
 /** One `--lookupd-tcp-address`, and what it stands for now. */
@@ -35,7 +35,7 @@ export class Discovery implements Directory {
     private targets: readonly LookupdTarget[],
     private readonly requestTimeoutMs: number,
     private readonly logger: Logger,
-    private readonly resolve: Resolve = resolveAll,
+    private readonly resolver: Resolver = systemResolver,
   ) {
     this.lookedAround = new Promise((done) => {
       this.finishLookingAround = () => {
@@ -109,7 +109,7 @@ export class Discovery implements Directory {
   private watch({ host, port, everyAddress }: LookupdTarget, owner: LinkOwner): Watch {
     if (!everyAddress) return { addresses: [{ host, port }] };
     const watch: Watch = {
-      stop: watchName(host, this.resolve, this.logger, (hosts) => {
+      stop: watchName(host, this.resolver, this.logger, (hosts) => {
         watch.addresses = hosts.map((one) => ({ host: one, port }));
         this.updateLinks(owner);
       }),

@@ -2,13 +2,16 @@ import { lookup } from 'node:dns/promises';
 import { messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 
-const RESOLVE_INTERVAL_MS = 2000;
+export interface Resolver {
+  intervalMs: number;
+  resolve(host: string): Promise<string[]>;
+}
 
-export type Resolve = (host: string) => Promise<string[]>;
-
-/** The system's resolver, because `dns.resolve4` ignores the search path that `x.ns.svc` needs. */
-export const resolveAll: Resolve = async (host) =>
-  (await lookup(host, { all: true })).map(({ address }) => address);
+/** `dns.resolve4` would ignore the search path that `x.ns.svc` needs. */
+export const systemResolver: Resolver = {
+  intervalMs: 2000,
+  resolve: async (host) => (await lookup(host, { all: true })).map(({ address }) => address),
+};
 
 /**
  * Resolves `host` again and again, and gives a function that stops it. `onResult` gets the last
@@ -16,7 +19,7 @@ export const resolveAll: Resolve = async (host) =>
  */
 export function watchName(
   host: string,
-  resolve: Resolve,
+  resolver: Resolver,
   logger: Logger,
   onResult: (addresses: string[]) => void,
 ): () => void {
@@ -26,7 +29,7 @@ export function watchName(
   let timer: NodeJS.Timeout | undefined;
   const poll = async (): Promise<void> => {
     try {
-      addresses = await resolve(host);
+      addresses = await resolver.resolve(host);
       failing = false;
     } catch (error) {
       if (!failing) logger.warn({ host, reason: messageOf(error) }, 'cannot resolve the lookupds');
@@ -34,7 +37,7 @@ export function watchName(
     }
     if (stopped) return;
     onResult(addresses);
-    timer = setTimeout(() => void poll(), RESOLVE_INTERVAL_MS);
+    timer = setTimeout(() => void poll(), resolver.intervalMs);
   };
   void poll();
   return () => {

@@ -23,7 +23,12 @@ type subscription struct {
 	MessageTimeoutMs, RequeueDelayMs, TouchMs, Touches int
 }
 
+type transport struct {
+	CaFile, Compression, AuthSecret string
+}
+
 type job struct {
+	Transport transport
 	Publish *struct {
 		Nsqd, Topic  string
 		Publications []publication
@@ -42,18 +47,33 @@ type delivery struct {
 func main() {
 	var job job
 	err := json.NewDecoder(os.Stdin).Decode(&job)
+	config := nsq.NewConfig()
+	if err == nil {
+		err = job.Transport.configure(config)
+	}
 	if err == nil && job.Publish != nil {
-		err = publish(job.Publish.Nsqd, job.Publish.Topic, job.Publish.Publications)
+		err = publish(config, job.Publish.Nsqd, job.Publish.Topic, job.Publish.Publications)
 	} else if err == nil {
-		err = consume(*job.Consume)
+		err = consume(config, *job.Consume)
 	}
 	if err != nil {
 		log.Fatal(err)
 	}
 }
 
-func publish(nsqd, topic string, publications []publication) error {
-	producer, err := nsq.NewProducer(nsqd, nsq.NewConfig())
+func (t transport) configure(config *nsq.Config) error {
+	config.Snappy = t.Compression == "snappy"
+	config.Deflate = t.Compression == "deflate"
+	config.AuthSecret = t.AuthSecret
+	if t.CaFile == "" {
+		return nil
+	}
+	config.TlsV1 = true
+	return config.Set("tls_root_ca_file", t.CaFile)
+}
+
+func publish(config *nsq.Config, nsqd, topic string, publications []publication) error {
+	producer, err := nsq.NewProducer(nsqd, config)
 	if err != nil {
 		return err
 	}
@@ -80,8 +100,7 @@ func publish(nsqd, topic string, publications []publication) error {
 	return nil
 }
 
-func consume(s subscription) error {
-	config := nsq.NewConfig()
+func consume(config *nsq.Config, s subscription) error {
 	config.MaxInFlight = 100
 	config.MsgTimeout = milliseconds(s.MessageTimeoutMs)
 	config.LookupdPollInterval = time.Second
