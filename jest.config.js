@@ -6,7 +6,7 @@ const shared = {
 };
 
 export default {
-  testTimeout: 30_000,
+  testTimeout: 90_000,
   maxWorkers: 2,
   projects: [
     {

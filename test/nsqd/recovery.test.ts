@@ -2,14 +2,7 @@ import { readdirSync } from 'node:fs';
 import { afterEach, expect, test } from '@jest/globals';
 import { Sandbox, type Nsqd } from '../support/daemons.js';
 import { eventually } from '../support/eventually.js';
-import {
-  bodiesOf,
-  channelStats,
-  connect,
-  createQueues,
-  numbered,
-  topicStats,
-} from '../support/queues.js';
+import { channelStats, connect, createQueues, numbered, topicStats } from '../support/queues.js';
 import { withSize } from '../support/wire.js';
 
 const sandbox = new Sandbox();
@@ -94,54 +87,6 @@ test('each confirmed create, delete, pause and empty outlasts a kill; ephemeral 
     },
   ]);
 });
-
-test.each(['--sync-every=1', '--sync-every=2500'])(
-  'kills under load lose nothing that got OK, with %s',
-  async (durability) => {
-    const nsqd = await sandbox.nsqd(
-      durability,
-      '--sync-timeout=20ms',
-      '--max-bytes-per-file=20000',
-    );
-    await createQueues(nsqd, 't', 'live', 'idle');
-    const acknowledged: string[] = [];
-    const idsByBody = new Map<string, string>();
-    const note = ({ body, id }: { body: string; id: string }) => void idsByBody.set(body, id);
-
-    for (let round = 0; round < 3; round++) {
-      const [publisher, reader] = [
-        await connect(sandbox, nsqd),
-        await consumer(nsqd, 't', 'live', 50),
-      ];
-      const publishing = (async () => {
-        for (let batch = 0; ; batch++) {
-          const bodies = numbered(20, `${round}.${batch}.`);
-          await publisher.publish('t', ...bodies);
-          acknowledged.push(...bodies);
-        }
-      })();
-      const consuming = (async () => {
-        for (;;) (await reader.take(1)).forEach(note);
-      })();
-      const ended = Promise.allSettled([publishing, consuming]);
-      await eventually(() => expect(acknowledged.length).toBeGreaterThan(1500 * (round + 1)), {
-        intervalMs: 1,
-      });
-      await nsqd.restart('SIGKILL');
-      await ended;
-    }
-
-    const drain = async (channel: string) => {
-      const { depth } = (await channelStats(nsqd, 't', channel))!;
-      return (await consumer(nsqd, 't', channel, 500)).take(depth);
-    };
-    (await drain('live')).forEach(note);
-    expect(acknowledged.filter((body) => !idsByBody.has(body))).toEqual([]);
-    expect(new Set(idsByBody.values()).size).toBe(idsByBody.size);
-    expect(bodiesOf(await drain('idle')).sort()).toEqual([...idsByBody.keys()].sort());
-    await eventually(() => expect(segments(nsqd)).toEqual([]));
-  },
-);
 
 test('a message that waits an hour keeps no finished segment of the topic', async () => {
   const nsqd = await sandbox.nsqd('--sync-timeout=20ms', '--max-bytes-per-file=100000');

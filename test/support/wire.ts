@@ -17,7 +17,7 @@ type Part = string | Buffer;
 export const bytesOf = (...parts: Part[]) => Buffer.concat(parts.map((part) => Buffer.from(part)));
 export const withSize = (body: Part) => bytesOf(int32(Buffer.byteLength(body)), body);
 export const messageList = (bodies: Part[]) =>
-  bytesOf(int32(bodies.length), ...bodies.map(withSize));
+  Buffer.concat([int32(bodies.length), ...bodies.map(withSize)]);
 
 /** A socket that reads size-prefixed replies. It shares only compression with the daemons. */
 export class Wire {

@@ -1,0 +1,77 @@
+import { expect, test } from '@jest/globals';
+import { messageList } from '../support/wire.js';
+import { Client } from './client.js';
+import { Machine } from './machine.js';
+import { World } from './world.js';
+
+const HOUR = 3_600_000;
+const bodies = (body: string | Buffer, count = 1) => ({
+  bytes: messageList(Array(count).fill(body)).subarray(4),
+  count,
+});
+
+test.each([-24 * HOUR, 24 * HOUR])(
+  'after the clock steps by %d ms, timers fire on time',
+  async (step) => {
+    const world = new World(1);
+    const machine = await new Machine(world).start();
+    const topic = machine.broker.topic('t');
+    const client = new Client(topic.channel('c'), machine.disk).ready(1);
+    await machine.attempt(() => topic.publish(bodies('deferred'), 1000));
+    world.wallStep += step;
+    const attemptsAfter = async (ms: number) => (
+      await world.run(ms),
+      client.unanswered.map(({ attempts }) => attempts)
+    );
+    expect(await attemptsAfter(990)).toEqual([]);
+    expect(await attemptsAfter(20)).toEqual([1]);
+    expect(await attemptsAfter(client.msgTimeoutMs)).toEqual([1, 2]);
+  },
+);
+
+test('ids keep rising through restarts on a clock that has gone back, and through many blocks', async () => {
+  const world = new World(1);
+  const machine = new Machine(world, { nodeId: 1023 });
+  const ids: string[] = [];
+  for (const count of [1, 70_000, 1]) {
+    await machine.start();
+    const topic = machine.broker.topic('inbox#ephemeral');
+    new Client(topic.channel('c'), machine.disk, ({ id }) => ids.push(id)).ready(count);
+    await machine.attempt(() => topic.publish(bodies('x', count)));
+    machine.kill();
+    world.wallStep -= HOUR;
+  }
+  expect(ids).toHaveLength(70_002);
+  expect(
+    ids.filter((id, index) => !/^3ff[0-9a-f]{13}$/.test(id) || id <= (ids[index - 1] ?? '')),
+  ).toEqual([]);
+});
+
+test('a publisher that is faster than the disk waits, and other topics do not', async () => {
+  const world = new World(1);
+  const machine = await new Machine(world, { maxBytesPerFile: 1 }).start();
+  machine.disk.syncFile = () => new Promise(() => {});
+  let acknowledged = 0;
+  const megabyte = bodies(Buffer.alloc(1024 * 1024));
+  for (let count = 0; count < 70; count++) {
+    void machine.broker
+      .topic('flood')
+      .publish(megabyte)
+      .then(() => acknowledged++);
+    await world.run(0);
+  }
+  expect(acknowledged).toBe(63);
+  expect(await machine.attempt(() => machine.broker.topic('calm').publish(bodies('x')))).toBe(true);
+});
+
+test('a failed fsync gives no OK, and the node recovers unaided', async () => {
+  const world = new World(1);
+  const machine = await new Machine(world, { syncEvery: 1 }).start();
+  const publish = () => machine.attempt(() => machine.broker.topic('t').publish(bodies('x')));
+  machine.device.syncFailures = 100;
+  expect(await publish()).toBe(false);
+  expect(machine.broker.health.summary).toMatch(/^NOK - EIO/);
+  machine.device.heal();
+  await world.run(5000);
+  expect([machine.broker.health.summary, await publish()]).toEqual(['OK', true]);
+});
