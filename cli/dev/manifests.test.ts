@@ -32,6 +32,14 @@ test.each([
   expect(read(content)).toEqual(read(EXAMPLE));
 });
 
+test('fields that only Kubernetes can honour are named', () => {
+  expect(readManifests(['examples/tls.yaml']).ignored).toEqual([
+    'Certificate "secure-nsqd"',
+    'spec.tls',
+    'spec.networkPolicy',
+  ]);
+});
+
 test("Kubernetes' own kinds are passed over", () => {
   const namespace = '{apiVersion: v1, kind: Namespace, metadata: {name: queues}}';
   expect(read(`${EXAMPLE}---\n${namespace}`).ignored).toEqual(['Namespace "queues"']);

@@ -3,6 +3,7 @@ import type { z } from 'zod';
 import { readTextFile } from '../../daemons/common/text-file.js';
 import {
   API_GROUP,
+  kubernetesOnlyFields,
   nsqClusterSchema,
   nsqTopicSchema,
   type NsqCluster,
@@ -12,7 +13,7 @@ import {
 export interface Manifests {
   cluster: NsqCluster;
   topics: NsqTopic[];
-  /** Objects that only Kubernetes has a use for, as `<kind> <name>`. */
+  /** Objects that only Kubernetes has a use for, as `<kind> <name>`, and such fields. */
   ignored: string[];
 }
 
@@ -48,7 +49,7 @@ export function readManifests(files: readonly string[]): Manifests {
         `but the NsqCluster is named ${cluster.metadata.name}`,
     );
   }
-  return { cluster, topics, ignored };
+  return { cluster, topics, ignored: [...ignored, ...kubernetesOnlyFields(cluster.spec)] };
 }
 
 function readDocuments(file: string): Manifest[] {

@@ -8,9 +8,10 @@ import { structuralSchema, type SchemaNode } from './structural-schema.js';
 
 const fromRoot = (file: string) => new URL(`../../${file}`, import.meta.url);
 
-test('the committed CRDs are what `npm run crds` generates', () => {
+test('the committed CRDs and their reference page are what `npm run crds` generates', () => {
   const committed = ['crds', 'charts/nsqube/templates/crds']
     .flatMap((folder) => readdirSync(fromRoot(folder)).map((name) => `${folder}/${name}`))
+    .concat('docs/crds.md')
     .map((file) => [file, readFileSync(fromRoot(file), 'utf8')]);
   expect(Object.fromEntries(committed)).toEqual(Object.fromEntries(crdFiles()));
 });

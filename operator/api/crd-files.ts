@@ -1,11 +1,12 @@
 import { stringify } from 'yaml';
 import { customResourceDefinitions, type Crd } from './crds.js';
+import { referencePage } from './reference-page.js';
 
 const HEADER = '# Generated from operator/api by `npm run crds`. Do not edit.\n';
 
 /** The content of every generated file, by its path from the repository's root. */
 export function crdFiles(): Map<string, string> {
-  const files = new Map<string, string>();
+  const files = new Map([['docs/crds.md', referencePage()]]);
   for (const crd of customResourceDefinitions()) {
     const { name } = crd.metadata;
     files.set(`crds/${name}.yaml`, render(crd));

@@ -1,6 +1,7 @@
 export { forcedNodes, isPaused, FORCE_ANNOTATION, PAUSE_ANNOTATION } from './annotations.js';
 export { API_GROUP, API_VERSION } from './common.js';
 export type { Resources } from './component.js';
+export { kubernetesOnlyFields } from './kubernetes-only.js';
 export {
   nsqClusterSchema,
   PULL_POLICIES,
