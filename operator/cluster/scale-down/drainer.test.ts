@@ -1,6 +1,7 @@
 import { writeFileSync } from 'node:fs';
 import path from 'node:path';
-import { afterAll, beforeAll, expect, test } from '@jest/globals';
+import { afterAll, beforeAll, expect, jest, test } from '@jest/globals';
+import { Endpoint } from '../../../client/http/endpoint.js';
 import { ADMIN_TOKEN, Sandbox, type Lookupd, type Nsqd } from '../../../test/support/daemons.js';
 import { eventually } from '../../../test/support/eventually.js';
 import type { Drain, DrainStep } from '../../api/index.js';
@@ -111,6 +112,52 @@ test('moves every message, and hides the node on every lookupd, before it may be
     });
   }
 });
+
+test('a crash after any one call to a daemon ends in the same state', async () => {
+  const endpoint = Endpoint.prototype as unknown as { call(...args: unknown[]): Promise<string> };
+  const { call } = endpoint;
+
+  /** Gives whether the operator made enough calls to die. */
+  async function drainOnce(topic: string, callsToLive: number) {
+    await leaving.api.drain({ phase: 'serving', peers: [] });
+    await leaving.api.createTopic(topic);
+    await leaving.api.createChannel(topic, 'c');
+    await leaving.api.publish(topic, 'message');
+
+    let crashed = false;
+    let dead = false;
+    const spy = jest.spyOn(endpoint, 'call').mockImplementation(function (this: unknown, ...args) {
+      if (dead) return Promise.reject(new Error('dead'));
+      if (--callsToLive === 0) crashed = dead = true;
+      return call.apply(this, args);
+    });
+    let drain = drainAt('Cordoning');
+    await eventually(async () => {
+      const next = await step({ ...drain, since: new Date(0).toISOString() });
+      // What a dead operator learned was never saved.
+      if (!dead) drain = next;
+      dead = false;
+      expect(drain).toMatchObject({ step: 'Removing', emptyVolumeUID: 'volume-1' });
+    }).finally(() => spy.mockRestore());
+
+    expect(await leaving.api.drainStatus()).toMatchObject({ phase: 'sealed', empty: true });
+    expect((await staying.api.stats({ topic })).topics).toMatchObject([
+      { channels: [{ depth: 1 }] },
+    ]);
+    for (const { api } of lookupds) {
+      const { producers } = await api.lookup(topic);
+      expect(producers.map(({ http_port }) => `127.0.0.1:${http_port}`)).not.toContain(
+        leaving.httpAddress,
+      );
+    }
+    await leaving.api.deleteTopic(topic);
+    return crashed;
+  }
+
+  let calls = 1;
+  while (await drainOnce(`crash-${calls}`, calls)) expect(++calls).toBeLessThan(200);
+  expect(calls).toBeGreaterThan(20);
+}, 120_000);
 
 test('a lookupd that cannot confirm the tombstone holds the drain, unless it is out of service', async () => {
   const stranger = await sandbox.lookupd();
