@@ -1,6 +1,6 @@
 import { isEphemeral, isValidName } from '../../../protocol/names.js';
 import { messageOf } from '../../common/errors.js';
-import type { Folder } from '../storage/folder.js';
+import type { Disk } from '../storage/disk.js';
 
 export const GO_METADATA = 'nsqd.dat';
 
@@ -26,7 +26,7 @@ export interface GoFile {
   size: number;
 }
 
-/** The files that Go nsqd left in a data directory. Nothing here writes. */
+/** The files that Go nsqd left in a data directory. */
 export class GoDirectory {
   readonly topics: GoTopic[];
   /** Files that hold messages, or did, and that Go would not read either. */
@@ -35,13 +35,16 @@ export class GoDirectory {
   /** By `<topic>` or `<topic>:<channel>`, in rising order. */
   private readonly files = new Map<string, GoFile[]>();
 
-  constructor(private readonly root: Folder) {
+  constructor(
+    readonly disk: Disk,
+    private readonly path: string,
+  ) {
     this.topics = this.readMetadata();
     for (const { name, channels } of this.topics) {
       for (const channel of [undefined, ...channels])
         this.files.set(queueKey(name, channel?.name), []);
     }
-    for (const file of root.initialEntries) this.note(file);
+    for (const file of disk.list(path)) this.note(file);
     for (const files of this.files.values()) files.sort((a, b) => a.number - b.number);
   }
 
@@ -51,29 +54,28 @@ export class GoDirectory {
 
   /** Where Go would go on reading. Without a sound meta file that is the start: repeats, no gap. */
   readPosition(queue: string): GoPosition {
-    const meta = this.root.volume.disk.read(
-      this.root.pathOf(`${queue}.diskqueue.meta.dat`),
-      0,
-      256,
-    );
+    const meta = this.disk.read(this.pathOf(`${queue}.diskqueue.meta.dat`), 0, 256);
     const [, file = 0, offset = 0] = /^-?\d+\n(\d+),(\d+)\n\d+,\d+\n/.exec(meta.toString()) ?? [];
     return { file: Number(file), offset: Number(offset) };
+  }
+
+  private pathOf(file: string): string {
+    return `${this.path}/${file}`;
   }
 
   private note(file: string): void {
     const [, queue, number, bad] = DATA_FILE.exec(file) ?? [];
     if (queue === undefined) return;
     const files = this.files.get(queue);
-    const path = this.root.pathOf(file);
+    const path = this.pathOf(file);
     if (bad) this.leftOut.push({ file, reason: 'Go set it aside, and it may be consumed already' });
-    else if (files)
-      files.push({ number: Number(number), path, size: this.root.volume.disk.size(path) });
+    else if (files) files.push({ number: Number(number), path, size: this.disk.size(path) });
     else this.leftOut.push({ file, reason: `${GO_METADATA} does not list its queue` });
   }
 
   private readMetadata(): GoTopic[] {
-    const { disk } = this.root.volume;
-    const path = this.root.pathOf(GO_METADATA);
+    const { disk } = this;
+    const path = this.pathOf(GO_METADATA);
     try {
       const { topics } = JSON.parse(disk.read(path, 0, disk.size(path)).toString()) as {
         topics?: unknown;

@@ -3,6 +3,7 @@ import type { Logger } from '../../common/logger.js';
 import { adopt } from '../broker/adoption.js';
 import type { Broker } from '../broker/broker.js';
 import type { LentRun } from '../broker/loans.js';
+import { ReadOnlyDisk } from '../storage/file-disk.js';
 import { StateFile } from '../storage/state-file.js';
 import {
   GO_METADATA,
@@ -54,9 +55,12 @@ export async function importFromGo(
     return;
   }
   const unlock = lockOutGoNsqd(root.path, logger);
+  const disk = new ReadOnlyDisk();
   try {
-    await new Import(broker, new GoDirectory(root), logger, isStopping).run();
+    const source = new GoDirectory(disk, root.path);
+    await new Import(broker, source, logger, isStopping).run();
   } finally {
+    disk.close();
     unlock();
   }
 }
@@ -120,11 +124,7 @@ class Import {
     const theirs = this.source.readPosition(queue);
     const ours = this.bookmarks.get(queue);
     const file = this.source.filesOf(queue).find(({ number }) => number === ours?.file);
-    if (
-      !ours ||
-      !file ||
-      idAt(this.broker.node.root.volume.disk, file, ours.lastOffset) !== ours.lastId
-    ) {
+    if (!ours || !file || idAt(this.source.disk, file, ours.lastOffset) !== ours.lastId) {
       return theirs;
     }
     return (ours.file - theirs.file || ours.offset - theirs.offset) > 0 ? ours : theirs;
@@ -151,7 +151,7 @@ class Import {
     file,
     offset: start,
   }: Unread): Promise<void> {
-    const { disk } = this.broker.node.root.volume;
+    const { disk } = this.source;
     let offset = start;
     for (;;) {
       if (this.isStopping()) throw new Error('it was told to stop');
