@@ -51,7 +51,6 @@ function quantilesFlag(help: string): Flag<number[]> {
   return {
     ...list,
     read: (values) => [...new Set(list.read(values.flatMap(splitAtCommas)))].sort((a, b) => b - a),
-    show: (values) => (values.length > 0 ? values : null),
   };
 }
 

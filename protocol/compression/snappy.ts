@@ -132,13 +132,19 @@ export function snappyCodec(): Codec {
     }),
     decoder: new Transform({
       transform(input: Buffer, _encoding, done) {
+        let inflated = 0;
         try {
-          for (const block of decoder.decode(input)) this.push(block);
+          for (const block of decoder.decode(input)) {
+            inflated += block.length;
+            this.push(block);
+          }
         } catch (error) {
           done(error as Error);
           return;
         }
-        done();
+        // Node reads a socket many times in a row, which would let a bomb hold up other clients.
+        if (inflated > MAX_BLOCK_BYTES) setImmediate(done);
+        else done();
       },
     }),
   };

@@ -74,7 +74,7 @@ test('/ping, the probes and /info describe a healthy node', async () => {
   for (const route of ['/ping', '/healthz', '/readyz']) {
     expect(await (await nsqd.fetch(route)).text()).toBe('OK');
   }
-  const info = await (await nsqd.fetch('/info')).json();
+  const info = JSON.parse(await (await nsqd.fetch('/info')).text());
   expect(`${info.broadcast_address}:${info.tcp_port}`).toBe(nsqd.tcpAddress);
   expect(info.max_heartbeat_interval).toBe(60e9);
 });

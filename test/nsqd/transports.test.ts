@@ -90,8 +90,18 @@ test.each<[string, Layers]>([
     { intervalMs: 150 },
   );
   expect(stalledAt).toBeLessThan(count);
+
+  // Nor are its commands run, once their replies pile up.
+  const touches = 10_000;
+  client.send('TOUCH zzzzzzzzzzzzzzzz\n'.repeat(touches), `PUB ${topic}-after\n`, withSize('x'));
+  for (let turn = 0; turn < 100; turn++) await publisher.publish('meanwhile', 'x');
+  expect(await topicStats(nsqd, `${topic}-after`)).toBeUndefined();
+
   client.stream.resume();
-  expect(await client.take(count)).toHaveLength(count);
+  const frames = [];
+  while (frames.length < count + touches + 1) frames.push(await client.next());
+  expect(frames.filter((frame) => typeof frame !== 'string')).toHaveLength(count);
+  expect(frames).toContain('OK');
 });
 
 test('publishes sent ahead of an upgrade are answered first, in the clear', async () => {

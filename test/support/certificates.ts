@@ -15,7 +15,10 @@ export interface Identity {
 }
 
 const newKeys = () =>
-  webcrypto.subtle.generateKey(ALGORITHM, true, ['sign', 'verify']) as Promise<CryptoKeyPair>;
+  webcrypto.subtle.generateKey(ALGORITHM, true, [
+    'sign',
+    'verify',
+  ]) as Promise<webcrypto.CryptoKeyPair>;
 
 const validity = () => ({
   notBefore: new Date(Date.now() - DAY_MS),

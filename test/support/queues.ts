@@ -12,7 +12,7 @@ export async function connect(sandbox: Sandbox, nsqd: { tcpAddress: string }, id
   return client;
 }
 
-export async function createQueues(nsqd: Nsqd, topic: string, ...channels: string[]) {
+export async function createQueues(nsqd: Pick<Nsqd, 'api'>, topic: string, ...channels: string[]) {
   await nsqd.api.createTopic(topic);
   for (const channel of channels) await nsqd.api.createChannel(topic, channel);
 }

@@ -50,6 +50,8 @@ test.each([
   ['tcp_address = 4150', 'nsqd.cfg: tcp_address: expected a value like host:port|path'],
   ['tls_client_auth_policy = "verify"', 'expected one of require, require-verify'],
   ['\nmsg_timeout = 60s', /nsqd\.cfg:2:\d+: msg_timeout: \w+/],
+  ['id =\u00a01', 'the line has a no-break or invisible space'],
+  ['data_path = “/data”', 'the line has curly quotes'],
   ['id = 1\nid = 2', /nsqd\.cfg:2:1: id: .*redefine/],
 ])('refuses %s', async (content, message) => {
   await expect(read(content)).rejects.toThrow(message);

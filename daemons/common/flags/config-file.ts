@@ -41,11 +41,18 @@ async function readToml(path: string): Promise<Record<string, unknown>> {
     if (!(cause instanceof TomlError)) throw cause;
     // The rest of the message quotes the file, which may hold a password.
     const reason = cause.message.replace(/^Invalid TOML document: |\n.*/gs, '');
-    const key = /^\s*([\w-]+)\s*=/.exec(text.split('\n')[cause.line - 1] ?? '')?.[1];
+    const line = text.split('\n')[cause.line - 1] ?? '';
+    const key = /^\s*([\w-]+)\s*=/.exec(line)?.[1];
     const place = `${path}:${cause.line}:${cause.column}${key === undefined ? '' : `: ${key}`}`;
     // eslint-disable-next-line preserve-caught-error -- The cause would be logged.
-    throw new Error(`${place}: ${reason}`);
+    throw new Error(`${place}: ${reason}${lookalikeIn(line)}`);
   }
+}
+
+/** Text that was pasted from a web page or a word processor looks right, and is not. */
+function lookalikeIn(line: string): string {
+  if (/[^\S \t]|\u200b/.test(line)) return '; the line has a no-break or invisible space';
+  return /[‘’“”]/.test(line) ? '; the line has curly quotes' : '';
 }
 
 /** The usual mistake is to write a flag's name where its key differs. */

@@ -1,4 +1,6 @@
 import type { IncomingMessage } from 'node:http';
+import { basename } from 'node:path/posix';
+import { unescape } from 'node:querystring';
 import { isValidName } from '../../../protocol/names.js';
 
 /** Becomes the answer `{"message": code}`. */
@@ -38,8 +40,7 @@ export class ApiRequest {
 
   /** What stands for `:name` at the end of the route. */
   get lastSegment(): string {
-    const [path = ''] = (this.raw.url ?? '').split('?', 1);
-    return path.slice(path.lastIndexOf('/') + 1);
+    return basename(pathOf(this.raw.url ?? ''));
   }
 
   /** The first value of a parameter. */
@@ -85,6 +86,10 @@ export class ApiRequest {
       });
     });
   }
+}
+
+export function pathOf(url: string): string {
+  return unescape(url.split('?', 1)[0] ?? '');
 }
 
 function parseQuery(url: string): URLSearchParams {

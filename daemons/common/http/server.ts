@@ -1,9 +1,10 @@
 import { createServer as createPlainServer, type Server } from 'node:http';
+import { posix } from 'node:path';
 import { fastify, type FastifyReply } from 'fastify';
 import { messageOf } from '../errors.js';
 import { listen, type ListenAddress } from '../listen.js';
 import type { Logger } from '../logger.js';
-import { ApiRequest, HttpError } from './request.js';
+import { ApiRequest, HttpError, pathOf } from './request.js';
 
 const TEXT = 'text/plain; charset=utf-8';
 
@@ -84,7 +85,7 @@ export async function serveHttp<Where extends ListenAddress>(
     for (const [method, handler] of Object.entries(methods)) {
       app.route({
         method,
-        url,
+        url: url.replace(':name', ':name(^.+)'),
         async handler(request, reply) {
           return send(reply, await handler(new ApiRequest(request.raw), reply));
         },
@@ -107,15 +108,13 @@ function send(reply: FastifyReply, answer: unknown): FastifyReply {
     return reply.code(answer.status).type(answer.contentType).send(answer.body);
   }
   // Without this header go-nsq expects a pre-1.0 envelope, and silently finds no producers.
-  return reply.header('X-NSQ-Content-Type', 'nsq; version=1.0').send(answer);
+  return reply
+    .header('X-NSQ-Content-Type', 'nsq; version=1.0')
+    .send(answer === '' ? undefined : answer);
 }
 
 function refuse(reply: FastifyReply, status: number, code: string, details?: object): void {
   send(reply.code(status), { message: code, ...details });
-}
-
-function pathOf(url: string): string {
-  return url.split('?', 1)[0] ?? '';
 }
 
 function answerUnrouted(routes: Routes, method: string, url: string, reply: FastifyReply): void {
@@ -124,13 +123,13 @@ function answerUnrouted(routes: Routes, method: string, url: string, reply: Fast
     [asked, asked.replace(/\/[^/]+$/, '/:name')].flatMap((route) =>
       Object.hasOwn(routes, route) ? Object.keys(routes[route] ?? {}) : [],
     );
-  const meant = path.toLowerCase().replace(/\/$/, '');
+  const meant = posix.normalize(path).toLowerCase().replace(/\/$/, '');
   if (methodsOf(path).length > 0) {
     reply.header('Allow', [...methodsOf(path), 'OPTIONS'].sort().join(', '));
     if (method === 'OPTIONS') reply.send();
     else refuse(reply, 405, 'METHOD_NOT_ALLOWED');
   } else if (methodsOf(meant).includes(method)) {
-    reply.redirect(meant + url.slice(path.length), method === 'GET' ? 301 : 307);
+    reply.redirect(encodeURI(meant) + url.replace(/^[^?]*/, ''), method === 'GET' ? 301 : 307);
   } else {
     refuse(reply, 404, 'NOT_FOUND');
   }

@@ -17,7 +17,7 @@ export function formatStats(stats: Stats, now: number): string {
     ([key, value]) => `   ${pad(key, 25)}\t${value}`,
   );
   const topics = (stats.topics ?? []).map((topic) => formatTopic(topic, since));
-  const producers = (stats.producers ?? []).map((producer) => formatProducer(producer, since));
+  const producers = (stats.producers ?? []).map((one) => `   ${formatClient(one, since)}`);
   const sections = [
     [
       versionLine('nsqd'),
@@ -49,13 +49,7 @@ function formatChannel(channel: ChannelStats, since: Since): string[] {
     `inflt: ${pad(channel.in_flight_count, 4)} def: ${pad(channel.deferred_count, 4)} ` +
     `re-q: ${pad(channel.requeue_count, 5)} timeout: ${pad(channel.timeout_count, 5)} ` +
     `msgs: ${pad(channel.message_count, 8)} ${formatLatency(channel.e2e_processing_latency)}`;
-  const consumers = (channel.clients ?? []).map(
-    (client) =>
-      `        ${labelOf(client)} state: ${client.state} inflt: ${pad(client.in_flight_count, 4)} ` +
-      `rdy: ${pad(client.ready_count, 4)} fin: ${pad(client.finish_count, 8)} ` +
-      `re-q: ${pad(client.requeue_count, 8)} msgs: ${pad(client.message_count, 8)} ` +
-      `connected: ${since(client.connect_ts)}`,
-  );
+  const consumers = (channel.clients ?? []).map((one) => `        ${formatClient(one, since)}`);
   return [head, ...consumers];
 }
 
@@ -69,11 +63,18 @@ function formatLatency({ percentiles }: LatencyStats): string {
   return `e2e%: ${times.join(', ')}`;
 }
 
-function formatProducer(client: ClientStats, since: Since): string {
+/** As in NSQ, one that has published shows that instead of what it consumes. */
+function formatClient(client: ClientStats, since: Since): string {
   const counts = client.pub_counts ?? [];
   const total = counts.reduce((sum, { count }) => sum + count, 0);
   const topics = counts.map(({ topic, count }) => `${topic}=${count}`).join(',');
-  return `   ${labelOf(client)} msgs: ${pad(total, 8)} topics: ${topics} connected: ${since(client.connect_ts)}`;
+  const figures =
+    counts.length > 0
+      ? `msgs: ${pad(total, 8)} topics: ${topics}`
+      : `state: ${client.state} inflt: ${pad(client.in_flight_count, 4)} ` +
+        `rdy: ${pad(client.ready_count, 4)} fin: ${pad(client.finish_count, 8)} ` +
+        `re-q: ${pad(client.requeue_count, 8)} msgs: ${pad(client.message_count, 8)}`;
+  return `${labelOf(client)} ${figures} connected: ${since(client.connect_ts)}`;
 }
 
 /** A client chooses its own names, so they may not break the line or drive the terminal. */

@@ -59,7 +59,7 @@ function topicStats(topic: Topic, query: StatsQuery, quantiles: number[]): Topic
     message_bytes: topic.messageBytes,
     paused: topic.store.paused,
     ...limitsOf(topic),
-    e2e_processing_latency: latencyStats(windows, quantiles),
+    e2e_processing_latency: latencyStats(windows, windows.length > 0 ? quantiles : []),
   };
 }
 

@@ -14,10 +14,9 @@ const LEAST_GAP_MS = 10;
 /** Given `--statsd-address`, pushes until `signal` aborts. Call once the broadcast port is known. */
 export function startStatsd(services: Services, signal: AbortSignal): void {
   const { options } = services;
-  if (!options.statsdAddress) return;
   const node = { host: options.broadcastAddress, port: options.broadcastHttpPort };
   options.statsdPrefix = resolvePrefix(options.statsdPrefix, node);
-  void keepPushing(options.statsdAddress, services, signal);
+  if (options.statsdAddress) void keepPushing(options.statsdAddress, services, signal);
 }
 
 async function keepPushing(

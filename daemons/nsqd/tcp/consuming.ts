@@ -27,21 +27,20 @@ export class Consuming {
     this.offer();
   }
 
-  /** FIN, REQ or TOUCH. `idAt` is where the first argument starts in `bytes`. */
-  answer(verb: string, args: readonly string[], bytes: Buffer, idAt: number): void {
-    const id = required(verb, args[0], 'params');
+  /** FIN, REQ or TOUCH. */
+  answer(verb: string, args: readonly string[], line: Buffer): void {
+    required(verb, args[0], 'params');
     const delay = verb === 'REQ' ? required(verb, args[1], 'params') : undefined;
-    if (Buffer.byteLength(id) !== MESSAGE_ID_BYTES || id.includes('\uFFFD')) {
-      throw invalid('invalid message ID');
-    }
+    checkId(line.subarray(verb.length + 1));
     const { channel, subscription } = this;
+    const idAt = verb.length + 1;
     if (delay !== undefined) {
       const delayMs = Math.min(wholeNumber(verb, 'timeout', delay), this.options.maxReqTimeout);
-      this.report(verb, bytes, idAt, channel.requeue(subscription, bytes, idAt, delayMs));
+      this.report(verb, line, idAt, channel.requeue(subscription, line, idAt, delayMs));
     } else if (verb === 'TOUCH') {
-      this.report(verb, bytes, idAt, channel.touch(subscription, bytes, idAt));
+      this.report(verb, line, idAt, channel.touch(subscription, line, idAt));
     } else {
-      this.finish(bytes, idAt);
+      this.finish(line, idAt);
     }
   }
 
@@ -67,11 +66,19 @@ export class Consuming {
   /** These are the only errors that leave the connection open. */
   private report(verb: string, bytes: Buffer, idAt: number, refusal: Refusal | undefined): void {
     if (refusal === undefined) return;
-    const id = bytes.toString('utf8', idAt, idAt + MESSAGE_ID_BYTES);
+    const id = bytes.subarray(idAt, idAt + MESSAGE_ID_BYTES);
+    // The short cut for FIN has gone by the line's length alone.
+    checkId(id);
     const error = new ProtocolError(
       `E_${verb}_FAILED` as ErrorCode,
-      `${verb} ${id} failed ${refusal}`,
+      `${verb} ${id.toString()} failed ${refusal}`,
     );
     this.replies.send(errorFrame(error.message));
   }
+}
+
+/** The first of `words` must be an id. It is measured in bytes, which need not be text. */
+function checkId(words: Buffer): void {
+  const length = words.includes(' ') ? words.indexOf(' ') : words.length;
+  if (length !== MESSAGE_ID_BYTES) throw invalid('invalid message ID');
 }

@@ -87,7 +87,7 @@ export class Session implements ConnectionHandler, Consumer {
       case 'FIN':
       case 'REQ':
       case 'TOUCH':
-        this.subscribed(verb).answer(verb, args, bytes, start + verb.length + 1);
+        this.subscribed(verb).answer(verb, args, bytes.subarray(start, end));
         break;
       case 'CLS':
         this.subscribed(verb).leave();
