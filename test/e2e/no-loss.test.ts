@@ -1,6 +1,7 @@
-import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
+import { describe, expect } from '@jest/globals';
 import type { V1Pod } from '@kubernetes/client-node';
-import { Installation, STEP_TIMEOUT_MS } from './support/installation.js';
+import { expectEveryMessage, stopAfter } from './support/checker.js';
+import { Installation } from './support/installation.js';
 import { isServing, nameOf, until } from './support/namespace.js';
 import {
   sigkill,
@@ -10,6 +11,7 @@ import {
   type Producer,
 } from './support/peer-pods.js';
 import { startPrometheus, type Prometheus } from './support/prometheus.js';
+import { scenario } from './support/steps.js';
 import { witnessTombstones } from './support/tombstones.js';
 
 const MESSAGES_PER_SECOND = 2000;
@@ -25,21 +27,8 @@ const nodeNames = (count: number) => Array.from({ length: count }, (_, i) => `de
 let producer: Producer;
 let billing: Consumer;
 let prometheus: Prometheus;
-let failedStep: string | undefined;
 
-/** A test that builds on those before it, and so fails at once if one of them has. */
-function step(name: string, body: () => Promise<unknown>) {
-  test(
-    name,
-    async () => {
-      if (failedStep) throw new Error(`Cannot run, as this failed: ${failedStep}`);
-      failedStep = name;
-      await installation.diagnosed(body)();
-      failedStep = undefined;
-    },
-    STEP_TIMEOUT_MS,
-  );
-}
+const step = scenario(installation, () => installation.install());
 
 /** Waits until the cluster has exactly these nodes, every lookupd knows them, and each has traffic. */
 async function expectTrafficOn(nodeCount: number) {
@@ -70,34 +59,7 @@ async function expectTrafficOn(nodeCount: number) {
   );
 }
 
-/** Waits until no node owes the channel anything, then holds the consumer's report to account. */
-async function expectEveryMessageOn(channel: string, consumer: Consumer) {
-  const acknowledged = await producer.report();
-  await until(async () => {
-    for (const node of await installation.app.pods('nsqd')) {
-      const stats = await installation.channelOn(node, 'orders', channel);
-      expect(stats).toMatchObject({ depth: 0, in_flight_count: 0, deferred_count: 0 });
-    }
-  }, 180_000);
-
-  const received = await consumer.report();
-  process.stderr.write(`${channel}: ${JSON.stringify(received)}\n`);
-  expect(received).toMatchObject({
-    numbers: acknowledged.numbers,
-    count: acknowledged.count,
-    deferred: acknowledged.deferred,
-    early: 0,
-    corrupt: 0,
-  });
-}
-
 describe('with go-nsq publishing and consuming through the Services', () => {
-  beforeAll(
-    installation.diagnosed(() => installation.install()),
-    STEP_TIMEOUT_MS,
-  );
-  afterAll(() => installation.sandbox.cleanUp(), STEP_TIMEOUT_MS);
-
   step('messages flow through all three nodes', async () => {
     billing = await startConsumer(installation.app, 'orders', 'billing');
     producer = await startProducer(installation.app, 'orders', MESSAGES_PER_SECOND);
@@ -215,12 +177,7 @@ describe('with go-nsq publishing and consuming through the Services', () => {
       expect(report.count).toBeGreaterThanOrEqual(LEAST_MESSAGES);
       return report;
     });
-    await producer.stop();
-    const acknowledged = await until(async () => {
-      const report = await producer.report();
-      expect(report.stopped).toBe(true);
-      return report;
-    });
+    const acknowledged = await stopAfter(producer, LEAST_MESSAGES);
 
     process.stderr.write(`producer: ${JSON.stringify(acknowledged)}\n`);
     expect(acknowledged.numbers).toEqual([[0, acknowledged.count - 1]]);
@@ -232,11 +189,12 @@ describe('with go-nsq publishing and consuming through the Services', () => {
 
   // Straight after the last publish, while deferred messages could still come early.
   step('a first consumer of the other channel gets every message, none early', async () => {
-    await expectEveryMessageOn('audit', await startConsumer(installation.app, 'orders', 'audit'));
+    const audit = await startConsumer(installation.app, 'orders', 'audit');
+    await expectEveryMessage(installation, producer, 'audit', audit);
   });
 
   step('the consumer that ran throughout has every message, none early', async () => {
-    await expectEveryMessageOn('billing', billing);
+    await expectEveryMessage(installation, producer, 'billing', billing);
   });
 
   step('Prometheus sees both channels empty', async () => {

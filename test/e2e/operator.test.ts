@@ -2,6 +2,7 @@ import { afterAll, beforeAll, describe, expect, test } from '@jest/globals';
 import type { V1Pod } from '@kubernetes/client-node';
 import { Installation, STEP_TIMEOUT_MS } from './support/installation.js';
 import { isServing, nameOf, until } from './support/namespace.js';
+import { manifest } from './support/resources.js';
 
 const installation = new Installation();
 const uidOf = (pod: V1Pod) => pod.metadata?.uid;
@@ -67,13 +68,9 @@ describe('pod security', () => {
 });
 
 describe('kubectl apply refuses, naming the field,', () => {
-  const manifest = (kind: string, name: string, spec: object) => ({
-    apiVersion: 'nsqube.dev/v1',
-    kind,
-    metadata: { name },
-    spec,
-  });
   const cluster = (spec: object) => manifest('NsqCluster', 'wrong', spec);
+  const topic = (spec: object, name = 'wrong') =>
+    manifest('NsqTopic', name, { cluster: 'demo', ...spec });
 
   test.each([
     ['a negative count', cluster({ nsqd: { replicas: -1 } }), 'spec.nsqd.replicas'],
@@ -89,6 +86,25 @@ describe('kubectl apply refuses, naming the field,', () => {
       'a channel name that NSQ forbids',
       manifest('NsqTopic', 'wrong', { cluster: 'demo', channels: [{ name: 'a b' }] }),
       'spec.channels[0].name',
+    ],
+    ['a name too long for a Service', manifest('NsqCluster', 'a'.repeat(47), {}), 'metadata.name'],
+    ['a name too long for NSQ', topic({}, 'a'.repeat(65)), 'spec.topicName'],
+    ['an age with no unit', topic({ limits: { maxAge: '60' } }), 'spec.limits.maxAge'],
+    [
+      'dead letters that go back to their topic',
+      topic({ channels: [{ name: 'a', limits: { deadLetterTopic: 'wrong' } }] }),
+      'limits.deadLetterTopic',
+    ],
+    [
+      'client certificates that are optional',
+      cluster({ tls: { secretName: 'a', required: false, verifyClients: true } }),
+      'spec.tls.verifyClients',
+    ],
+    ['an auth server with no port', cluster({ auth: { addresses: ['a'] } }), 'spec.auth.addresses'],
+    [
+      'a peer that names nobody',
+      cluster({ networkPolicy: { clients: [{}] } }),
+      'spec.networkPolicy.clients[0]',
     ],
     ['moving a topic', manifest('NsqTopic', 'orders', { cluster: 'other' }), 'spec.cluster'],
   ])('%s', async (_mistake, wrong, field) => {

@@ -23,6 +23,14 @@ export class Installation {
   private namespaces: Namespace[] = [];
 
   async install() {
+    await this.installOperator();
+    await this.app.kubectl('apply', '--filename=examples/nsqcluster.yaml');
+    await this.ready('nsqcluster/demo');
+    await this.ready('nsqtopic/orders');
+  }
+
+  /** The chart alone, with these `name=value` settings. */
+  async installOperator(...values: string[]) {
     const proxy = await serve(this.sandbox, 'kubectl', ['proxy', '--port=0'], /serve on (\S+)/);
     this.system = new Namespace('nsqube-e2e-system', proxy);
     this.app = new Namespace('nsqube-e2e', proxy);
@@ -39,10 +47,8 @@ export class Installation {
     await helm(
       ...['install', RELEASE, 'charts/nsqube', `--namespace=${this.system.name}`],
       ...['--set=image.tag=e2e,image.pullPolicy=Never', '--wait', '--timeout=120s'],
+      ...values.map((value) => `--set=${value}`),
     );
-    await this.app.kubectl('apply', '--filename=examples/nsqcluster.yaml');
-    await this.ready('nsqcluster/demo');
-    await this.ready('nsqtopic/orders');
   }
 
   /** Wraps a test or hook, so that its failure prints the state of the cluster. */

@@ -46,6 +46,21 @@ export type Producer = Awaited<ReturnType<typeof startProducer>>;
 export type Consumer = Awaited<ReturnType<typeof startConsumer>>;
 
 async function startTraffic(app: Namespace, name: string, args: string[]) {
+  const pod = await startServer(app, name, { command: ['/traffic', ...args] });
+  await until(() => app.read(pod, '/report'));
+  return pod;
+}
+
+/** Runs a Node module that listens on port 8080, behind a Service of the same name. */
+export async function startScript(app: Namespace, name: string, source: string, ...args: string[]) {
+  const command = ['node', '--input-type=module', '--eval', source, ...args];
+  const readinessProbe = { tcpSocket: { port: 'http' }, periodSeconds: 1 };
+  await startServer(app, name, { image: 'nsqube:e2e', command, readinessProbe });
+  await app.kubectl('expose', `pod/${name}`);
+  await app.kubectl('wait', `pod/${name}`, '--for=condition=Ready', '--timeout=120s');
+}
+
+async function startServer(app: Namespace, name: string, container: object) {
   const securityContext = {
     runAsNonRoot: true,
     readOnlyRootFilesystem: true,
@@ -55,11 +70,10 @@ async function startTraffic(app: Namespace, name: string, args: string[]) {
   };
   const ports = [{ name: 'http', containerPort: 8080 }];
   await createPod(app, name, {
-    containers: [{ name, ...IMAGE, command: ['/traffic', ...args], ports, securityContext }],
+    terminationGracePeriodSeconds: 1,
+    containers: [{ name, ...IMAGE, ports, securityContext, ...container }],
   });
-  const pod = await app.pod(name);
-  await until(() => app.read(pod, '/report'));
-  return pod;
+  return app.pod(name);
 }
 
 /** Kills the pod's container from its node, as the kernel does when memory runs out. */
@@ -83,7 +97,7 @@ function createPod(namespace: Namespace, name: string, spec: object) {
   const manifest = {
     apiVersion: 'v1',
     kind: 'Pod',
-    metadata: { name },
+    metadata: { name, labels: { peer: name } },
     spec: { restartPolicy: 'Never', automountServiceAccountToken: false, ...spec },
   };
   return namespace.apply(manifest);

@@ -1,20 +1,19 @@
 import { writeFile } from 'node:fs/promises';
 import path from 'node:path';
 import type { V1Pod } from '@kubernetes/client-node';
+import type { Sandbox } from '../../support/daemons.js';
 import { serve } from './commands.js';
 import type { Installation } from './installation.js';
 import { nameOf, request, type Namespace } from './namespace.js';
 
 /** Starts Prometheus on this machine, to scrape the pods of now through the API server. */
 export async function startPrometheus({ sandbox, system, app }: Installation) {
-  const config = {
-    global: { scrape_interval: '2s' },
-    scrape_configs: [
-      await job(system, 'operator'),
-      await job(app, 'lookupd'),
-      await job(app, 'nsqd'),
-    ],
-  };
+  const jobs = [await job(system, 'operator'), await job(app, 'lookupd'), await job(app, 'nsqd')];
+  return runPrometheus(sandbox, jobs);
+}
+
+export async function runPrometheus(sandbox: Sandbox, jobs: object[]) {
+  const config = { global: { scrape_interval: '2s' }, scrape_configs: jobs };
   const folder = sandbox.directory();
   const configFile = path.join(folder, 'prometheus.yaml');
   await writeFile(configFile, JSON.stringify(config));

@@ -1,0 +1,185 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { expect } from '@jest/globals';
+import { nsqClusterSchema, nsqTopicSchema } from '../../operator/api/index.js';
+import { structuralSchema, type SchemaNode } from '../../operator/api/structural-schema.js';
+import { newAuthority, type Authority, type Identity } from '../support/certificates.js';
+import { installForeignCrds } from './support/foreign-crds.js';
+import { CLUSTER, fullCluster, fullTopic, TOPIC } from './support/full-manifests.js';
+import { Installation } from './support/installation.js';
+import { expectWorkingQueries } from './support/monitoring.js';
+import { isServing, nameOf, until } from './support/namespace.js';
+import { leader, metric, reconcile } from './support/operator-pods.js';
+import { startScript } from './support/peer-pods.js';
+import { annotate, namesOf, nodeLives, patch, untilReason } from './support/resources.js';
+import { scenario } from './support/steps.js';
+
+const SECURE_PEER = readFileSync(new URL('support/secure-peer.js', import.meta.url), 'utf8');
+const FULL = `nsqcluster/${CLUSTER}`;
+const NSQD = `${CLUSTER}-nsqd`;
+const installation = new Installation();
+
+let authority: Authority;
+let client: Identity;
+
+async function issueCertificate(commonName: string) {
+  const { cert, key } = await authority.issue(commonName);
+  await installation.app.apply({
+    apiVersion: 'v1',
+    kind: 'Secret',
+    type: 'kubernetes.io/tls',
+    metadata: { name: 'certificate' },
+    stringData: { 'tls.crt': cert, 'tls.key': key, 'ca.crt': authority.ca },
+  });
+}
+
+/** From the auth server's pod. Without an identity, it does not ask for TLS. */
+async function publish(secret: string, identity?: Partial<Identity>) {
+  const tls = identity ? [JSON.stringify({ ca: authority.ca, ...identity })] : [];
+  const node = ['node', '--input-type=module', '--eval', SECURE_PEER];
+  const command = [...node, 'publish', NSQD, secret, ...tls];
+  return JSON.parse(await installation.app.kubectl('exec', 'auth', '--', ...command));
+}
+
+const step = scenario(installation, async () => {
+  await installForeignCrds();
+  const parts = ['podMonitor', 'alerts', 'dashboard'];
+  await installation.installOperator(...parts.map((part) => `monitoring.${part}.enabled=true`));
+  const { app, sandbox } = installation;
+  authority = await newAuthority(sandbox);
+  client = await authority.issue('client');
+  await issueCertificate('first');
+  await startScript(app, 'auth', SECURE_PEER, 'serve');
+  const storageClass = await app.kubectl(
+    'get',
+    'storageclass',
+    '-o=jsonpath={.items[0].metadata.name}',
+  );
+  await app.apply(fullCluster(storageClass));
+  await app.apply(fullTopic());
+  await installation.ready(FULL);
+  await installation.ready(`nsqtopic/${TOPIC}`);
+});
+
+step('the API server takes every example', async () => {
+  const examples = readdirSync(new URL('../../examples', import.meta.url));
+  const manifests = examples.filter((name) => name.endsWith('.yaml'));
+  expect(manifests).toEqual(expect.arrayContaining(['tls.yaml', 'keda-consumers.yaml']));
+  for (const name of manifests) {
+    const flags = [`--filename=examples/${name}`, '--dry-run=server', '--validate=strict'];
+    expect(await installation.app.kubectl('apply', ...flags)).toContain('created');
+  }
+});
+
+step('with every field set and the longest names, ten reconciles write nothing', async () => {
+  const unset = (schema: SchemaNode, values: unknown[], path: string): string[] =>
+    Object.entries((schema.items ?? schema).properties ?? {}).flatMap(([name, child]) => {
+      const set = values.flatMap((value) => (value as Record<string, unknown>)[name] ?? []);
+      return set.length > 0 ? unset(child, set, `${path}.${name}`) : `${path}.${name}`;
+    });
+  for (const [schema, { spec }] of [
+    [nsqClusterSchema, fullCluster('any')],
+    [nsqTopicSchema, fullTopic()],
+  ] as const) {
+    expect(unset(structuralSchema(schema).properties!.spec!, [spec], 'spec')).toEqual([]);
+  }
+
+  const { system } = installation;
+  const operator = await leader(system);
+  const writes = () =>
+    metric(system, operator, /_requests_total\{method="(?!GET)\w+",resource="(?!leases)/);
+  // One more each, to outlast the event that follows a change to Ready.
+  await reconcile(installation, FULL, 2);
+  await reconcile(installation, `nsqtopic/${TOPIC}`, 2);
+  const before = await writes();
+  expect(before).toBeGreaterThan(10);
+  await reconcile(installation, FULL, 10);
+  await reconcile(installation, `nsqtopic/${TOPIC}`, 10);
+  expect(await writes()).toBe(before);
+});
+
+step('a client needs TLS, a certificate and the right secret', async () => {
+  await until(async () => {
+    expect(await publish('sesame', client)).toEqual({ server: 'first', reply: 'OK' });
+  });
+  expect((await publish('guess', client)).reply).toMatch(/^E_UNAUTHORIZED/);
+  expect((await publish('sesame')).reply).toMatch(/^E_INVALID/);
+  await expect(publish('sesame', {})).rejects.toThrow();
+});
+
+step('a renewed certificate is served with no restart', async () => {
+  const lives = await nodeLives(installation.app);
+  await issueCertificate('renewed');
+  await until(
+    async () => expect((await publish('sesame', client)).server).toBe('renewed'),
+    240_000,
+  );
+  expect(await nodeLives(installation.app)).toEqual(lives);
+});
+
+step("each node's external Service leads to it alone, under the name it broadcasts", async () => {
+  const { app } = installation;
+  const names = [`${NSQD}-0`, `${NSQD}-1`];
+  for (const name of names) {
+    const selector = `--selector=kubernetes.io/service-name=${name}`;
+    const targets = '--output=jsonpath={.items[*].endpoints[*].targetRef.name}';
+    expect(await app.kubectl('get', 'endpointslices', selector, targets)).toBe(name);
+  }
+  const nodes = await installation.nodesOn((await app.pods('lookupd'))[0]!);
+  expect(nodes.map((node) => node.broadcast_address).sort()).toEqual(
+    names.map((name) => `${name}.nsq.example.com`),
+  );
+});
+
+step('the chart has working queries, on metrics that exist', () =>
+  expectWorkingQueries(installation, CLUSTER),
+);
+
+step('Kubernetes may evict one node of two', async () => {
+  await until(async () => {
+    const { status } = await installation.app.get(`poddisruptionbudget/${NSQD}`);
+    expect(status).toMatchObject({ currentHealthy: 2, disruptionsAllowed: 1 });
+  });
+});
+
+step('children that are edited or deleted are repaired, but not while paused', async () => {
+  const { app } = installation;
+  const edits = {
+    [`service/${NSQD}`]: { selector: { extra: 'x' }, ports: [{ name: 'tcp', port: 1 }] },
+    [`networkpolicy/${NSQD}`]: { ingress: [{}] },
+    [`deployment/${CLUSTER}-lookupd`]: { strategy: { rollingUpdate: { maxSurge: 5 } } },
+  };
+  const deletions = [`poddisruptionbudget/${NSQD}`, `networkpolicy/${CLUSTER}-lookupd`];
+  const specs = (children: string[]) =>
+    Promise.all(children.map(async (child) => (await app.get(child)).spec));
+  const all = [...Object.keys(edits), ...deletions, `statefulset/${NSQD}`];
+  const [intact, lives] = [await specs(all), await nodeLives(app)];
+
+  await annotate(app, FULL, 'nsqube.dev/pause-reconciliation', 'true');
+  await untilReason(app, FULL, 'Paused');
+  for (const [child, spec] of Object.entries(edits)) await patch(app, child, { spec });
+  await app.kubectl('delete', ...deletions);
+  await app.kubectl('delete', `statefulset/${NSQD}`, '--cascade=orphan', '--timeout=120s');
+  await reconcile(installation, FULL, 2);
+  expect(await specs(Object.keys(edits))).toMatchObject(Object.values(edits));
+  expect(await namesOf(app, 'statefulsets')).toEqual([]);
+
+  await annotate(app, FULL, 'nsqube.dev/pause-reconciliation', null);
+  await untilReason(app, FULL, 'Running');
+  expect(await specs(all)).toEqual(intact);
+  expect(await nodeLives(app)).toEqual(lives);
+});
+
+step('a node leaves such a cluster, and what the spec no longer asks for is deleted', async () => {
+  const { app } = installation;
+  const spec = { nsqd: { replicas: 1 }, networkPolicy: null, disruptionBudgets: false };
+  await patch(app, FULL, { spec });
+  await installation.ready(FULL);
+  const nodes = await app.pods('nsqd');
+  expect(nodes.filter(isServing).map(nameOf)).toEqual([`${NSQD}-0`]);
+  const secure = (await installation.topicsOn(nodes[0]!)).find((t) => t.topic_name === 'secure');
+  expect(secure?.depth).toBeGreaterThanOrEqual(2);
+  await until(async () => {
+    expect(await namesOf(app, 'networkpolicies,poddisruptionbudgets')).toEqual([]);
+    expect(await namesOf(app, 'services')).not.toContain(`${NSQD}-1`);
+  });
+});
