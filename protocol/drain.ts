@@ -20,7 +20,7 @@ export interface DrainStatus extends DrainOrder {
   remaining: number;
   /** Messages that peers have accepted since this process started. */
   handed_over: number;
-  /** Sealed with nothing remaining: the only proof that the volume may be deleted. */
+  /** Sealed, with every message and queue on a peer: the only proof that the volume may go. */
   empty: boolean;
   /** Why the hand-over is not making progress. Absent while it is. */
   blocked?: string;

@@ -46,11 +46,13 @@ export function attemptsOf(message: Buffer): number {
   return message.readUInt16BE(MessageField.attempts);
 }
 
-/** A copy of a run of message frames in which each is a first attempt. */
-export function resetAttempts(frames: Buffer): Buffer {
+/** A copy of a run of message frames in which each is a first attempt, and may get a new time. */
+export function asFirstAttempts(frames: Buffer, unixMs?: number): Buffer {
   const copy = Buffer.from(frames);
   for (let at = 0; at < copy.length; at += frameLength(copy, at)) {
     copy.writeUInt16BE(1, at + MessageField.attempts);
+    if (unixMs !== undefined)
+      copy.writeBigInt64BE(BigInt(unixMs) * 1_000_000n, at + MessageField.timestamp);
   }
   return copy;
 }

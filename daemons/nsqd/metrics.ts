@@ -19,7 +19,7 @@ const TOPIC_METRICS: Table<(topic: Topic) => number> = {
   refused_total: ['Messages refused by max_depth.', (topic) => topic.limits.refusedCount],
   depth: ['Messages that have reached no channel.', (topic) => topic.depth],
   paused: ['1 if the topic is paused.', (topic) => Number(topic.store.paused)],
-  messages_total: ['Messages published.', (topic) => topic.messageCount],
+  messages_total: ['Messages published or taken over.', (topic) => topic.messageCount],
   message_bytes_total: ['Bytes of message bodies published.', (topic) => topic.messageBytes],
 };
 

@@ -14,6 +14,7 @@ import { Discovery } from './discovery/discovery.js';
 import { Drain } from './drain/drain.js';
 import type { SendParcel } from './drain/peers.js';
 import { nsqdFlags, type NsqdOptions } from './flags.js';
+import { keepHeapSmall } from './heap.js';
 import { configRoutes } from './http/config-routes.js';
 import { drainRoutes } from './http/drain-routes.js';
 import { GUARDED_ROUTES } from './http/guarded-routes.js';
@@ -40,6 +41,7 @@ export const nsqd: DaemonDefinition<typeof nsqdFlags> = { name: 'nsqd', flags: n
 const PARCEL_TIMEOUT_MS = 15_000;
 
 async function start(given: NsqdOptions, logger: Logger): Promise<RunningDaemon> {
+  keepHeapSmall();
   const options = settleOptions(given);
   const token = new AdminToken(options.adminTokenFile, options.requireAdminToken);
   const security = await securityOf(options, logger);
@@ -84,7 +86,7 @@ async function start(given: NsqdOptions, logger: Logger): Promise<RunningDaemon>
     ...statusRoutes(services, tcp, () => portOf(web.http?.address)),
     ...publishRoutes(services),
     ...queueRoutes(broker),
-    ...limitRoutes(services, clock, () => undefined),
+    ...limitRoutes(services, token, clock),
     ...configRoutes(services, discovery),
     ...drainRoutes(services, token, clock),
     ...monitoringRoutes(nsqdMetrics(services, tcp, discovery), readiness(services, discovery)),

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll, expect, test } from '@jest/globals';
 import { authServer, grant, type AuthRequest } from '../support/auth-server.js';
 import { newAuthority, tlsFlags } from '../support/certificates.js';
-import { Sandbox, type Nsqd } from '../support/daemons.js';
+import { ADMIN_TOKEN, Sandbox, type Nsqd } from '../support/daemons.js';
 import { eventually } from '../support/eventually.js';
 import { channelStats, connect, topicStats } from '../support/queues.js';
 import { bytesOf, messageList, withSize } from '../support/wire.js';
@@ -27,6 +27,7 @@ beforeAll(async () => {
     `--auth-http-address=${server.address}`,
     `--auth-http-address=http://user:s3cret-login@${broken.address}/auth?key=s3cret-key`,
     '--http-client-request-timeout=2500ms',
+    `--admin-token-file=${sandbox.file('token', ADMIN_TOKEN)}`,
     '--log-level=debug',
   );
 });
@@ -50,6 +51,14 @@ test('a client may do what it was granted, and /stats says who it is', async () 
   expect((await channelStats(nsqd, 'shop.orders', 'billing'))?.clients).toMatchObject([
     { authed: true, auth_identity: 'ada', auth_identity_url: 'https://id.example/ada' },
   ]);
+});
+
+test('peeking is no way around AUTH: it needs the admin token', async () => {
+  await nsqd.api.publish('private', 'for the few');
+  for (const route of ['/topic/peek?topic=private', '/channel/peek?topic=private&channel=c']) {
+    expect((await nsqd.fetch(route)).status).toBe(401);
+  }
+  expect(await nsqd.api.peek('private')).toMatchObject([{ body: btoa('for the few') }]);
 });
 
 test.each([

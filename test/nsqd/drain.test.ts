@@ -158,6 +158,18 @@ test('a blocked hand-over says why, and leaves consumers their messages', async 
   expect((await channelStats(peers[1], 't', 'c'))?.depth).toBeGreaterThanOrEqual(2);
 });
 
+test('a node with no messages is not empty until a peer has its channels', async () => {
+  const [leaver, peer] = await nodes(2);
+  await createQueues(leaver, 't', 'c');
+  await peer.stop();
+  await seal(leaver, peer);
+  const blocked = { remaining: 0, empty: false, blocked: expect.stringContaining('ECONNREFUSED') };
+  await eventually(async () => expect(await leaver.api.drainStatus()).toMatchObject(blocked));
+  await peer.start();
+  await untilEmpty(leaver);
+  expect(await channelNames(peer, 't')).toEqual(['c']);
+});
+
 test('a backlog is not handed to a peer where only an ephemeral channel would get it', async () => {
   const [leaver, peer] = await nodes(2);
   await leaver.api.publish('t', 'x');

@@ -118,6 +118,10 @@ test('a message that fails max_attempts times dies, and goes back to its own cha
     },
   ]);
 
+  expect(await topicStats(nsqd, 'jobs.failing.dead')).toMatchObject({
+    message_count: 1,
+    message_bytes: 6,
+  });
   expect(await nsqd.api.redrive('jobs', 'failing')).toEqual({ redriven: 1, remaining: 0 });
   expect(await reader.take(1)).toEqual([first]);
   expect(await channelStats(nsqd, 'jobs', 'other')).toMatchObject({ depth: 1 });

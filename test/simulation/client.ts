@@ -1,5 +1,6 @@
 import type { Channel } from '../../daemons/nsqd/broker/channel.js';
 import type { Subscription } from '../../daemons/nsqd/broker/subscription.js';
+import { messageList } from '../support/wire.js';
 import type { FaultyDisk } from './faulty-disk.js';
 
 export interface Delivery {
@@ -8,7 +9,13 @@ export interface Delivery {
   attempts: number;
 }
 
-export function parseFrames(frames: Buffer) {
+/** What a publisher hands to a topic. */
+export const repeated = (body: string | Buffer, count = 1) => ({
+  bytes: messageList(Array(count).fill(body)).subarray(4),
+  count,
+});
+
+function parseFrames(frames: Buffer) {
   const deliveries: Delivery[] = [];
   for (let at = 0; at < frames.length;) {
     const end = at + 4 + frames.readInt32BE(at);

@@ -1,14 +1,9 @@
 import { expect, test } from '@jest/globals';
-import { messageList } from '../support/wire.js';
-import { Client } from './client.js';
+import { Client, repeated } from './client.js';
 import { Machine } from './machine.js';
 import { World } from './world.js';
 
 const HOUR = 3_600_000;
-const bodies = (body: string | Buffer, count = 1) => ({
-  bytes: messageList(Array(count).fill(body)).subarray(4),
-  count,
-});
 
 test.each([-24 * HOUR, 24 * HOUR])(
   'after the clock steps by %d ms, timers fire on time',
@@ -17,7 +12,7 @@ test.each([-24 * HOUR, 24 * HOUR])(
     const machine = await new Machine(world).start();
     const topic = machine.broker.topic('t');
     const client = new Client(topic.channel('c'), machine.disk).ready(1);
-    await machine.attempt(() => topic.publish(bodies('deferred'), 1000));
+    await machine.attempt(() => topic.publish(repeated('deferred'), 1000));
     world.wallStep += step;
     const attemptsAfter = async (ms: number) => (
       await world.run(ms),
@@ -37,7 +32,7 @@ test('ids keep rising through restarts on a clock that has gone back, and throug
     await machine.start();
     const topic = machine.broker.topic('inbox#ephemeral');
     new Client(topic.channel('c'), machine.disk, ({ id }) => ids.push(id)).ready(count);
-    await machine.attempt(() => topic.publish(bodies('x', count)));
+    await machine.attempt(() => topic.publish(repeated('x', count)));
     machine.kill();
     world.wallStep -= HOUR;
   }
@@ -52,7 +47,7 @@ test('a publisher that is faster than the disk waits, and other topics do not', 
   const machine = await new Machine(world, { maxBytesPerFile: 1 }).start();
   machine.disk.syncFile = () => new Promise(() => {});
   let acknowledged = 0;
-  const megabyte = bodies(Buffer.alloc(1024 * 1024));
+  const megabyte = repeated(Buffer.alloc(1024 * 1024));
   for (let count = 0; count < 70; count++) {
     void machine.broker
       .topic('flood')
@@ -61,13 +56,15 @@ test('a publisher that is faster than the disk waits, and other topics do not', 
     await world.run(0);
   }
   expect(acknowledged).toBe(63);
-  expect(await machine.attempt(() => machine.broker.topic('calm').publish(bodies('x')))).toBe(true);
+  expect(await machine.attempt(() => machine.broker.topic('calm').publish(repeated('x')))).toBe(
+    true,
+  );
 });
 
 test('a failed fsync gives no OK, and the node recovers unaided', async () => {
   const world = new World(1);
   const machine = await new Machine(world, { syncEvery: 1 }).start();
-  const publish = () => machine.attempt(() => machine.broker.topic('t').publish(bodies('x')));
+  const publish = () => machine.attempt(() => machine.broker.topic('t').publish(repeated('x')));
   machine.device.syncFailures = 100;
   expect(await publish()).toBe(false);
   expect(machine.broker.health.summary).toMatch(/^NOK - EIO/);

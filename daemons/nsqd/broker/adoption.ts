@@ -1,3 +1,4 @@
+import { MessageField } from '../../../protocol/frames.js';
 import { allDone } from '../../common/concurrency.js';
 import { draftOf } from '../storage/batch.js';
 import type { Channel } from './channel.js';
@@ -23,6 +24,10 @@ export async function adopt(
     .map(({ frames, dueAt }) => ({ frame: frames, dueAt }));
   if (!channel) {
     const syncs = [topic.fanOut.append(drafts), topic.fanOut.defer(deferrals)];
+    for (const { frames, count } of runs) {
+      topic.messageCount += count;
+      topic.messageBytes += frames.length - count * MessageField.body;
+    }
     await allDone(syncs.map((sync) => sync()));
     return;
   }

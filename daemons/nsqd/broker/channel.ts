@@ -31,6 +31,8 @@ export class Channel {
   requeueCount = 0;
   timeoutCount = 0;
   deadLetterCount = 0;
+  /** It is in memory, and has overflowed since it was last empty. */
+  hasDropped = false;
   readonly limiter: Limiter;
   readonly subscriptions = new Map<number, Subscription>();
   readonly latency: LatencyWindow | undefined;
@@ -220,7 +222,11 @@ export class Channel {
       // One that is added back comes round again, behind the others.
       for (const subscription of this.hungry) {
         if (!this.hasDue(now)) break;
-        this.send(subscription, share, now);
+        // Nothing to send although something is due: a long run of expired messages is going.
+        if (!this.send(subscription, share, now) && subscription.room > 0) {
+          this.alarm.ringWithin(0);
+          break;
+        }
         this.hungry.delete(subscription);
         if (subscription.room > 0) this.hungry.add(subscription);
       }
@@ -236,7 +242,7 @@ export class Channel {
   }
 
   /** Each call starts with another lane, so that a backlog in one starves none of the others. */
-  private send(subscription: Subscription, most: number, now: number): void {
+  private send(subscription: Subscription, most: number, now: number): boolean {
     const deadline = now + subscription.consumer.msgTimeoutMs;
     let left = most;
     this.laneOrder = (this.laneOrder + 1) % LANE_ORDERS.length;
@@ -251,6 +257,7 @@ export class Channel {
         left -= run.count;
       }
     }
+    return left < most;
   }
 
   private take(lane: Lane, most: number, { sampleRate }: Consumer, now: number): Run | undefined {

@@ -1,4 +1,4 @@
-import { resetAttempts } from '../../../protocol/frames.js';
+import { asFirstAttempts } from '../../../protocol/frames.js';
 import type { RedriveResult } from '../../../protocol/limits.js';
 import { adopt } from './adoption.js';
 import type { Broker } from './broker.js';
@@ -52,13 +52,23 @@ export async function redrive(
 
   // Fixed now, so that a message that dies again is not sent round for ever.
   const wanted = Math.min(most, waiting());
+  const { clock } = topic.store.folder.volume;
   let redriven = 0;
   redriving.add(source);
   try {
-    while (redriven < wanted && !channel.store.folder.gone) {
-      const left = wanted - redriven;
+    while (!channel.store.folder.gone && !(holder ?? source).store.folder.gone) {
+      // Neither of the channel's limits may drop what was so carefully kept.
+      const left = Math.min(wanted - redriven, channel.limiter.room);
+      const restamp = channel.limiter.inForce.max_age_ms === undefined ? undefined : clock.wall();
       const loan = holder ? lendChannel(holder, { most: left }) : lendTopic(source, left);
-      await loan.settleBy(() => adopt(topic, channel, loan.runs.map(asNew), 0));
+      await loan.settleBy(() =>
+        adopt(
+          topic,
+          channel,
+          loan.runs.map((run) => asNew(run, restamp)),
+          0,
+        ),
+      );
       if (loan.count === 0) break;
       redriven += loan.count;
     }
@@ -80,6 +90,6 @@ function holderOf(source: Topic, from: string | undefined): Channel | undefined 
   return named;
 }
 
-function asNew({ frames, count }: LentRun): LentRun {
-  return { frames: resetAttempts(frames), count, dueAt: 0 };
+function asNew({ frames, count }: LentRun, publishedAt?: number): LentRun {
+  return { frames: asFirstAttempts(frames, publishedAt), count, dueAt: 0 };
 }

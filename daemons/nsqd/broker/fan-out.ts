@@ -1,6 +1,7 @@
 import { Alarm } from '../../common/clock.js';
 import { allDone } from '../../common/concurrency.js';
-import type { Draft } from '../storage/batch.js';
+import { draftOf, type Draft } from '../storage/batch.js';
+import { Cursor } from '../storage/cursor.js';
 import type { Deferral } from '../storage/deferred-store.js';
 import type { Run } from '../storage/source.js';
 import type { Channel } from './channel.js';
@@ -106,11 +107,31 @@ export class FanOut {
     for (const channel of channels.values()) {
       const { backlog } = channel.store;
       const count = end - backlog.end;
-      backlog.extendTo(backlog.end + admitted(channel, count));
+      this.give(channel, count, admitted(channel, count));
       backlog.skipTo(end);
       channel.messageCount += count;
       channel.dispatch();
     }
+  }
+
+  /**
+   * Gives a channel the first `admitted` of its next `count` records. Once it has had to drop
+   * some, it gets copies: scattered over the log, a few messages would keep many segments.
+   */
+  private give(channel: Channel, count: number, admitted: number): void {
+    const { backlog } = channel.store;
+    if (channel.store.queued === 0) channel.hasDropped = false;
+    // Only what was just written is copied, as that takes no read that could fail.
+    if (channel.hasDropped && this.topic.store.log.fresh.length > 0) {
+      const cursor = new Cursor(this.topic.store.log, { end: backlog.end, unfinished: [] });
+      cursor.extendTo(backlog.end + admitted);
+      for (let run = cursor.take(Infinity); run; run = cursor.take(Infinity)) {
+        channel.store.adopt([draftOf(run.frames, run.count)]);
+      }
+    } else {
+      backlog.extendTo(backlog.end + admitted);
+    }
+    if (admitted < count) channel.hasDropped = true;
   }
 
   private releaseDeferred(): void {

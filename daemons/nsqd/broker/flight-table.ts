@@ -30,6 +30,8 @@ const Field = {
 } as const;
 const SLOT_BYTES = 72;
 const LEAST_SLOTS = 8;
+/** Shared by all tables until they are used: a node may have many idle channels. */
+const EMPTY = { slots: new DataView(new ArrayBuffer(0)), chains: new Int32Array(0) };
 
 /**
  * The messages that a channel has taken from disk and not finished, found by id. A message is 72
@@ -38,10 +40,10 @@ const LEAST_SLOTS = 8;
 export class FlightTable {
   size = 0;
 
-  private slots = new DataView(new ArrayBuffer(0));
+  private slots = EMPTY.slots;
   private capacity = 0;
   /** The first slot of each hash chain. */
-  private chains = new Int32Array(0);
+  private chains = EMPTY.chains;
   private firstFree = NO_SLOT;
 
   addRun(run: Run, lane: Lane, holder: number, takenAt: number, deadline: number): void {

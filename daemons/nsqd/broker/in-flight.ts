@@ -4,7 +4,7 @@ import { allDone } from '../../common/concurrency.js';
 import { messageOf } from '../../common/errors.js';
 import type { ChannelStore } from '../storage/channel-store.js';
 import type { Deferral } from '../storage/deferred-store.js';
-import type { Lane, Run } from '../storage/source.js';
+import { Lane, type Run } from '../storage/source.js';
 import { DISK_RETRY_MS, type BrokerContext } from './context.js';
 import { FlightTable, Holder } from './flight-table.js';
 
@@ -53,12 +53,18 @@ export class InFlight {
     this.table.remove(slot);
   }
 
-  /** Lets the message wait where it came from, as if it had never been taken. */
-  putBack(slot: number): void {
+  /** Lets the message wait where it came from, as if it had never been taken, until `dueAt`. */
+  putBack(slot: number, dueAt = this.table.deadline(slot)): void {
     const { table } = this;
-    const source = this.store.sources[table.lane(slot)];
-    source.putBack(table.seq(slot), table.offset(slot), table.deadline(slot));
-    table.remove(slot);
+    const lane = table.lane(slot);
+    if (lane === Lane.deferred || dueAt <= this.context.clock.now()) {
+      this.store.sources[lane].putBack(table.seq(slot), table.offset(slot), dueAt);
+      table.remove(slot);
+    } else {
+      // A cursor knows no due times.
+      table.assign(slot, Holder.retry, dueAt);
+      this.alarm.ringBy(dueAt);
+    }
   }
 
   /** The frame for the message's next delivery. Undefined if it was damaged on disk. */
@@ -129,7 +135,8 @@ export class InFlight {
       while (requeues.length > 0) requeues.length -= this.move(requeues, maxAttempts);
     } catch (error) {
       this.context.health.failed(error);
-      for (const slot of requeues.reverse()) this.keepInPlace(slot);
+      // Consumers must be able to drain a full disk, even if their attempts go uncounted.
+      for (const slot of requeues.reverse()) this.putBack(slot);
     }
     this.owner.moved();
   }
@@ -155,7 +162,7 @@ export class InFlight {
     return slots.length - first;
   }
 
-  /** Lets go of dead letters once they are durable. Failing that, they get another delivery. */
+  /** Lets go of dead letters once they are durable. Failing that, they wait here again. */
   private async bury(dead: ReadonlyMap<number, Buffer>): Promise<void> {
     const { table, context } = this;
     for (const slot of dead.keys()) table.assign(slot, Holder.deadLetter, table.deadline(slot));
@@ -169,19 +176,8 @@ export class InFlight {
     if (this.closed) return;
     for (const slot of dead.keys()) {
       if (stored) this.finish(slot);
-      else
-        this.keepInPlace(slot, Math.max(table.deadline(slot), context.clock.now() + DISK_RETRY_MS));
+      else this.putBack(slot, Math.max(table.deadline(slot), context.clock.now() + DISK_RETRY_MS));
     }
     this.owner.moved();
-  }
-
-  /** Consumers must be able to drain a full disk, even if their attempts go uncounted. */
-  private keepInPlace(slot: number, dueAt = this.table.deadline(slot)): void {
-    if (dueAt <= this.context.clock.now()) {
-      this.putBack(slot);
-    } else {
-      this.table.assign(slot, Holder.retry, dueAt);
-      this.alarm.ringBy(dueAt);
-    }
   }
 }

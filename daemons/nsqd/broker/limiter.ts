@@ -6,8 +6,8 @@ import { DISK_RETRY_MS, type BrokerContext } from './context.js';
 
 /** Expiry is exact on delivery. The sweep only frees space, so it can be lazy. */
 const SWEEP_GRAIN_MS = 1000;
-/** A sweep yields to other work after this many reads. */
-const RUNS_PER_SWEEP = 256;
+/** Expiry yields to other work after this many reads. */
+const RUNS_AT_A_TIME = 256;
 
 /** Holds the waiting messages of one topic or channel to `max_depth` and `max_age_ms`. */
 export class Limiter {
@@ -50,6 +50,11 @@ export class Limiter {
     return most !== undefined && whenFull !== 'drop-oldest' && this.waiting + count > most;
   }
 
+  /** How many more messages may wait. */
+  get room(): number {
+    return Math.max(0, (this.limits.max_depth ?? Infinity) - this.waiting);
+  }
+
   /** Call after messages have begun to wait. */
   arrived(): void {
     const { max_depth: most = Infinity, when_full: whenFull } = this.limits;
@@ -64,13 +69,14 @@ export class Limiter {
     }
   }
 
-  /** Drops what has expired at the front of `place`, and says how many of `most` may be taken. */
+  /**
+   * Drops what has expired at the front of `place`, and says how many of `most` may be taken.
+   * That is 0 if it had to leave some of the dropping to a later call.
+   */
   takeable(place: Waiting, most: number): number {
     if (!this.nextSweep) return most;
-    for (let run = place.peek(most); run; run = place.peek(most)) {
-      if (!this.dropExpired(place, run)) return this.countLeading(run, false);
-    }
-    return 0;
+    const run = this.dropExpiredFront(place);
+    return run ? this.countLeading({ ...run, count: Math.min(run.count, most) }, false) : 0;
   }
 
   close(): void {
@@ -90,24 +96,23 @@ export class Limiter {
 
   /** Says when to look again. */
   private sweepPlace(place: Waiting): number {
-    for (let runs = 0; runs < RUNS_PER_SWEEP; runs++) {
-      const run = place.peek(Infinity);
-      if (run && this.dropExpired(place, run)) continue;
-      place.rest();
-      return run
-        ? Math.max(publishedAtMs(run.frames, 0) - this.cutoff(), SWEEP_GRAIN_MS)
-        : Infinity;
-    }
-    return 0;
+    const run = this.dropExpiredFront(place);
+    if (!run) return place.size > 0 ? 0 : Infinity;
+    place.rest();
+    return Math.max(publishedAtMs(run.frames, 0) - this.cutoff(), SWEEP_GRAIN_MS);
   }
 
-  private dropExpired(place: Waiting, run: Run): boolean {
-    const count = this.countLeading(run, true);
-    if (count === 0) return false;
-    place.dropFirst(count);
-    this.expiredCount += count;
-    this.onChange();
-    return true;
+  /** Gives the first run that starts with an unexpired message, if it gets that far. */
+  private dropExpiredFront(place: Waiting): Run | undefined {
+    for (let runs = 0; runs < RUNS_AT_A_TIME; runs++) {
+      const run = place.peek(Infinity);
+      const count = run ? this.countLeading(run, true) : 0;
+      if (count === 0) return run;
+      place.dropFirst(count);
+      this.expiredCount += count;
+      this.onChange();
+    }
+    return undefined;
   }
 
   private countLeading({ frames, count }: Run, expired: boolean): number {

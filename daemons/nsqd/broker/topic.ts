@@ -42,7 +42,8 @@ export class Topic implements Checkpointed {
   private lastCheckpoint = Promise.resolve();
   /** Whether anything has changed since the last checkpoint began. */
   private dirty = false;
-  private unsyncedMessages = 0;
+  /** Messages since the last fsync began. Deferred ones are in other files. */
+  private readonly unsynced = { queued: 0, deferred: 0 };
 
   /** `onUnused` is called when an ephemeral topic has lost its last channel. */
   constructor(
@@ -57,10 +58,12 @@ export class Topic implements Checkpointed {
     });
     this.fanOut = new FanOut(context, this);
     this.intake = new Intake(context.clock, (publishes, count) =>
-      this.commit(publishes, count, (framer) => this.fanOut.append(framer.drafts(publishes))),
+      this.commit('queued', publishes, count, (framer) =>
+        this.fanOut.append(framer.drafts(publishes)),
+      ),
     );
     this.deferredIntake = new Intake(context.clock, (publishes, count) =>
-      this.commit(publishes, count, (framer) => {
+      this.commit('deferred', publishes, count, (framer) => {
         const now = context.clock.now();
         return this.fanOut.defer(
           publishes.map((one) => ({ frame: framer.frames(one), dueAt: now + one.delayMs })),
@@ -112,7 +115,7 @@ export class Topic implements Checkpointed {
   }
 
   channel(name: string): Channel {
-    this.addChannels([name]);
+    if (!this.channels.has(name)) this.addChannels([name]);
     return this.channels.get(name) as Channel;
   }
 
@@ -209,6 +212,7 @@ export class Topic implements Checkpointed {
 
   /** `write` stores the messages, and gives the function that syncs them. */
   private async commit(
+    kind: 'queued' | 'deferred',
     publishes: readonly Bodies[],
     count: number,
     write: (framer: Framer) => () => Promise<void>,
@@ -219,11 +223,11 @@ export class Topic implements Checkpointed {
       ids.prepare(count);
       const sync = write(new Framer(ids, clock.wall()));
       this.count(publishes, count);
-      this.unsyncedMessages += count;
+      this.unsynced[kind] += count;
       const mustWait =
         settings.syncEvery === 1 || this.store.log.unsyncedBytes > MAX_UNSYNCED_BYTES;
-      if (this.ephemeral || (!mustWait && this.unsyncedMessages < settings.syncEvery)) return;
-      this.unsyncedMessages = 0;
+      if (this.ephemeral || (!mustWait && this.unsynced[kind] < settings.syncEvery)) return;
+      this.unsynced[kind] = 0;
       if (mustWait) {
         await sync();
       } else {

@@ -2,6 +2,7 @@ import type { DrainOrder, DrainPhase, DrainStatus } from '../../../protocol/drai
 import type { Clock } from '../../common/clock.js';
 import type { Logger } from '../../common/logger.js';
 import type { Broker } from '../broker/broker.js';
+import type { Topic } from '../broker/topic.js';
 import { HandOver } from './hand-over.js';
 import { Peers, type SendParcel } from './peers.js';
 
@@ -54,12 +55,14 @@ export class Drain {
       remaining += topic.depth + topic.incoming;
       for (const channel of topic.durableChannels) remaining += channel.unfinished;
     }
+    // An unsaved seal would not outlast a restart.
+    const isSealed = order.phase === 'sealed' && order === this.savedOrder;
+    const isDeclared = (topic: Topic): boolean => this.handOver.isDeclared(topic);
     return {
       ...order,
       remaining,
       handed_over: this.handOver.handedOver,
-      // An unsaved seal would not outlast a restart.
-      empty: order.phase === 'sealed' && order === this.savedOrder && remaining === 0,
+      empty: isSealed && remaining === 0 && this.broker.durableTopics.every(isDeclared),
       blocked: this.handOver.blocked,
     };
   }

@@ -51,6 +51,13 @@ export class HandOver {
     return this.loop;
   }
 
+  /** Whether a peer has the topic with all its channels, or there is no peer to tell. */
+  isDeclared(topic: Topic): boolean {
+    const { addresses } = this.peers;
+    const [told, channels] = [this.declared.get(topic), channelNames(topic)];
+    return addresses.length === 0 || addresses.some((address) => told?.get(address) === channels);
+  }
+
   private async run(): Promise<void> {
     const slot = pLimit(CONCURRENT_TOPICS);
     while (this.isOn()) {
@@ -69,6 +76,7 @@ export class HandOver {
     }
   }
 
+  /** A call, because the compiler would take `on` for unchanged across an `await`. */
   private isOn(): boolean {
     return this.on;
   }
@@ -97,17 +105,26 @@ export class HandOver {
 
   /** The publishers move to the peers, where a channel that is missing would miss their messages. */
   private async declare(topic: Topic): Promise<void> {
-    const label = labelOf(topic);
-    const channels = label.channels.map(({ name }) => name).join(' ');
+    const channels = channelNames(topic);
     const told = this.declared.get(topic) ?? new Map<string, string>();
     this.declared.set(topic, told);
-    const untold = this.peers.working().filter((address) => told.get(address) !== channels);
-    await Promise.allSettled(
-      untold.map(async (address) => {
-        await this.peers.sendTo(address, encodeParcel({ label, runs: [] }, 0));
+    const untold = this.peers.addresses.filter((address) => told.get(address) !== channels);
+    // Once one peer knows, a dead one is not worth waiting for.
+    const working = this.peers.working();
+    const asked = this.isDeclared(topic)
+      ? untold.filter((address) => working.includes(address))
+      : untold;
+    const results = await Promise.allSettled(
+      asked.map(async (address) => {
+        await this.peers.sendTo(address, encodeParcel({ label: labelOf(topic), runs: [] }, 0));
         told.set(address, channels);
       }),
     );
+    const reasons = results.flatMap((result) =>
+      result.status === 'rejected' ? messageOf(result.reason) : [],
+    );
+    if (reasons.length > 0 && reasons.length === this.peers.addresses.length)
+      throw new Error(reasons.join('; '));
   }
 
   private async move(topic: Topic, channel?: Channel): Promise<void> {
@@ -126,6 +143,10 @@ export class HandOver {
       this.handedOver += loan.count;
     });
   }
+}
+
+function channelNames(topic: Topic): string {
+  return topic.durableChannels.map(({ name }) => name).join(' ');
 }
 
 function labelOf(topic: Topic): ParcelLabel {

@@ -1,4 +1,5 @@
 import { invalidLimit, LIMIT_KEYS, type QueueLimits } from '../../../protocol/limits.js';
+import type { AdminToken } from '../../common/admin-token.js';
 import type { Clock } from '../../common/clock.js';
 import { HttpError, type ApiRequest } from '../../common/http/request.js';
 import type { Routes } from '../../common/http/server.js';
@@ -16,11 +17,11 @@ const TEXT_LIMITS: readonly string[] = ['when_full', 'dead_letter_topic'];
 
 type FindQueue = (request: ApiRequest) => [Topic, Channel?];
 
-/** Limits, dead letters and peeking. `mayReadMessages` throws for a request that may not. */
+/** Limits, dead letters and peeking. */
 export function limitRoutes(
-  { broker, drain }: Services,
+  { broker, drain, authServers }: Services,
+  token: AdminToken,
   clock: Clock,
-  mayReadMessages: (request: ApiRequest) => void,
 ): Routes {
   const findTopic: FindQueue = (request) => [existingTopic(broker, request.validName('topic'))];
   const findChannel: FindQueue = (request) => existingChannel(broker, request);
@@ -32,7 +33,8 @@ export function limitRoutes(
     });
   const peekAt = (find: FindQueue): Routes[string] => ({
     GET(request) {
-      mayReadMessages(request);
+      // HTTP knows no AUTH secrets, and this would be a way around them.
+      if (authServers) token.check(request);
       const [topic, channel] = find(request);
       return { messages: peek(topic, channel, countOf(request, PEEK_COUNT), clock.now()) };
     },

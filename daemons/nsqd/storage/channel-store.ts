@@ -59,6 +59,8 @@ export class ChannelStore {
     this.limits = state?.limits ?? {};
     this.backlog = new Cursor(topicLog, state?.topic ?? from(startSeq));
     this.adoptedLog = new Log(folder, 'adopted');
+    topicLog.noteCheckpoint(state?.topic.end ?? 0);
+    this.adoptedLog.noteCheckpoint(state?.adopted.end ?? 0);
     this.adopted = new Cursor(this.adoptedLog, state?.adopted ?? from(this.adoptedLog.start));
     this.adopted.extendTo(this.adoptedLog.end);
     this.deferred = new DeferredStore(folder, state?.deferred, ({ lane, seq }) => {

@@ -26,7 +26,6 @@ export class Cursor implements Source {
     this.end = progress.end;
     this.waiting = RangeSet.fromDeltas(progress.unfinished);
     this.reader = new SegmentReader(log.folder.volume.disk, READ_AHEAD_BYTES);
-    log.reserveBelow(progress.end);
   }
 
   get size(): number {

@@ -44,7 +44,7 @@ export class DeferredStore implements Source {
   /** `onMoved` is told of each record of another lane that was replaced after the checkpoint. */
   constructor(folder: Folder, progress: Progress | undefined, onMoved?: (origin: Origin) => void) {
     this.log = new Log(folder, 'deferred', Math.min(SEGMENT_BYTES, folder.volume.segmentBytes));
-    this.log.reserveBelow(progress?.end ?? 0);
+    this.log.noteCheckpoint(progress?.end ?? 0);
     this.reader = new SegmentReader(folder.volume.disk, READ_AHEAD_BYTES);
     this.recover(progress ?? { end: this.log.start, unfinished: [] }, onMoved);
   }

@@ -6,11 +6,12 @@ export interface DueEntry {
 
 const FIELDS = 3;
 const LEAST_CAPACITY = 16;
+const NO_CELLS = new Float64Array(0);
 
 /** A min-heap by due time, then by age. An entry takes 24 bytes and is no object. */
 export class DueHeap {
   size = 0;
-  private cells = new Float64Array(0);
+  private cells = NO_CELLS;
 
   /** Infinity when it is empty. */
   get firstDueAt(): number {

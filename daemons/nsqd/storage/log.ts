@@ -2,6 +2,7 @@ import { allDone, SharedRuns } from '../../common/concurrency.js';
 import { encodeBatches, offsetAfter, type Batch, type Draft } from './batch.js';
 import type { Folder } from './folder.js';
 import type { RangeSet } from './range-set.js';
+import { isDiskFull } from './reserve.js';
 import { Segment, SegmentReader } from './segment.js';
 
 const SEQ_DIGITS = 16;
@@ -12,7 +13,7 @@ const KEEP_ACTIVE_BYTES = 64 * 1024;
 
 /**
  * An append-only run of numbered records, in the files `<name>-<first number>.seg`. A process
- * writes only to segments that it made, so recovery changes no file and needs no free space.
+ * appends only to segments that it made, so recovery changes no byte and needs no free space.
  */
 export class Log {
   /** Oldest first. */
@@ -24,6 +25,9 @@ export class Log {
 
   private active: Segment | undefined;
   private readonly unsynced = new Set<Segment>();
+  /** Segments of an earlier process, until the first sync has seen to them. */
+  private inherited: Segment[] = [];
+  private checkpointedEnd = 0;
   private hasUnsyncedName = false;
   private readonly syncs = new SharedRuns(() => this.syncNow());
 
@@ -46,7 +50,13 @@ export class Log {
     return bytes;
   }
 
-  /** Keeps new records off numbers that a checkpoint has seen, even if the files are gone. */
+  /** A checkpoint has seen the records below `seq`, so they were synced. */
+  noteCheckpoint(seq: number): void {
+    this.checkpointedEnd = Math.max(this.checkpointedEnd, seq);
+    this.reserveBelow(seq);
+  }
+
+  /** Keeps new records off numbers that have been used, even if the files are gone. */
   reserveBelow(seq: number): void {
     if (seq <= this.end) return;
     this.end = seq;
@@ -123,9 +133,7 @@ export class Log {
       const endSeq = firstSeqs[index + 1] ?? firstSeq;
       const segment = new Segment(path, firstSeq, endSeq, volume.disk.size(path));
       this.segments.push(segment);
-      // The last process may have been killed before it synced.
-      this.unsynced.add(segment);
-      this.hasUnsyncedName = true;
+      this.inherited.push(segment);
     }
     const last = this.segments.at(-1);
     if (!last) return;
@@ -161,8 +169,27 @@ export class Log {
   }
 
   private async syncNow(): Promise<void> {
+    if (this.inherited.length > 0 && !this.folder.gone) this.takeOverInherited();
     const syncs = [...this.unsynced].map((segment) => this.syncSegment(segment));
     await allDone(this.hasUnsyncedName ? [...syncs, this.syncNames()] : syncs);
+  }
+
+  /** The last process may have died before an fsync, or during one that failed. */
+  private takeOverInherited(): void {
+    const reader = new SegmentReader(this.folder.volume.disk, TAIL_SEARCH_BYTES);
+    for (const segment of this.inherited) {
+      if (segment.endSeq <= this.checkpointedEnd || !this.segments.includes(segment)) continue;
+      segment.syncedSize = reader.offsetNearEndBefore(segment, this.checkpointedEnd);
+      try {
+        this.rewrite(segment);
+      } catch (error) {
+        // Copy-on-write file systems need space for this, and a full disk must still checkpoint.
+        if (!isDiskFull(error)) throw error;
+      }
+      this.unsynced.add(segment);
+      this.hasUnsyncedName = true;
+    }
+    this.inherited = [];
   }
 
   private async syncNames(): Promise<void> {

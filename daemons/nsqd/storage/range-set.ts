@@ -53,13 +53,6 @@ export class RangeSet {
     return from < to && (index % 2 === 1 || (this.bounds[index] ?? Infinity) < to);
   }
 
-  clone(): RangeSet {
-    const copy = new RangeSet();
-    copy.bounds = [...this.bounds];
-    copy.size = this.size;
-    return copy;
-  }
-
   /** Each bound as its distance from the one before, which keeps a checkpoint short. */
   toDeltas(): number[] {
     return this.bounds.map((bound, index) => bound - (this.bounds[index - 1] ?? 0));

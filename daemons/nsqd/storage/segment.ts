@@ -92,6 +92,15 @@ export class SegmentReader {
     }
   }
 
+  /** An offset before record `seq`, and not far before it if that is near the end. */
+  offsetNearEndBefore(segment: Segment, seq: number): number {
+    for (let span = this.readAheadBytes; span < segment.size; span *= 2) {
+      const batch = this.from(segment, segment.size - span);
+      if (batch && batch.firstSeq <= seq) return batch.offset;
+    }
+    return 0;
+  }
+
   /** Gives the window's memory back. */
   rest(): void {
     this.segment = undefined;

@@ -47,7 +47,7 @@ export class TopicStore {
     this.discovering = state?.discovering ?? true;
     this.log = new Log(folder, 'log');
     this.limits = state?.limits ?? {};
-    this.log.reserveBelow(state?.held?.end ?? 0);
+    this.log.noteCheckpoint(state?.held?.end ?? 0);
     this.held = new Held(this.log, state?.held?.from ?? this.log.start);
     this.knowsHeld = Boolean(state?.held);
     this.deferred = new DeferredStore(folder, state?.deferred);

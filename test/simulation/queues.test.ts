@@ -1,0 +1,100 @@
+import { expect, test } from '@jest/globals';
+import { redrive } from '../../daemons/nsqd/broker/dead-letters.js';
+import { peek } from '../../daemons/nsqd/broker/peek.js';
+import { Client, repeated } from './client.js';
+import { Machine } from './machine.js';
+import { World } from './world.js';
+
+async function setUp(channelName = 'c', settings = {}) {
+  const world = new World(1);
+  const machine = await new Machine(world, settings).start();
+  const topic = machine.broker.topic('t');
+  const channel = topic.channel(channelName);
+  const publish = (count: number, body = 'x') =>
+    machine.attempt(() => topic.publish(repeated(body, count)));
+  return { world, machine, topic, channel, publish, client: new Client(channel, machine.disk) };
+}
+
+async function withDeadLetters(count: number, limits = {}) {
+  const parts = await setUp();
+  const { world, machine, topic, channel, client } = parts;
+  await machine.attempt(() => topic.setLimits({ max_attempts: 1 }));
+  await parts.publish(count);
+  client.ready(count);
+  await world.run(0);
+  client.ready(0);
+  for (const delivery of client.unanswered.splice(0)) client.requeue(delivery, 0);
+  await world.run(5000);
+  await machine.attempt(() => topic.setLimits(limits, channel));
+  return {
+    ...parts,
+    sendBack: () => redrive(machine.broker, topic, channel, { most: count, from: undefined }),
+  };
+}
+
+test("a slow ephemeral channel keeps no more of the topic's log than it had when it filled", async () => {
+  const { world, topic, channel, publish, client } = await setUp('tail#ephemeral', {
+    memQueueSize: 30,
+    maxBytesPerFile: 1,
+  });
+  client.ready(1);
+  for (let round = 0; round < 25; round++) {
+    await publish(40, `round ${round}`);
+    await world.run(0);
+    client.finish(client.unanswered.pop()!);
+  }
+  client.ready(100);
+  await world.run(2500);
+  expect(topic.store.log.segments.length).toBeLessThanOrEqual(2);
+  expect(client.unanswered.map(({ body }) => body)).toContain('round 24');
+  expect(channel.unfinished).toBe(30);
+});
+
+test('on a full disk a requeue keeps its delay, also through a peek', async () => {
+  const { world, machine, topic, channel, publish, client } = await setUp();
+  client.ready(1);
+  await publish(1);
+  await world.run(0);
+  machine.device.capacity = 0;
+  client.requeue(client.unanswered.pop()!, 60_000);
+  await world.run(0);
+  expect(peek(topic, channel, 1, machine.disk.clock.now())).toMatchObject([{ due_in_ms: 60_000 }]);
+  await world.run(59_000);
+  expect([client.unanswered, channel.counts().deferred]).toEqual([[], 1]);
+  await world.run(1100);
+  expect(client.unanswered).toHaveLength(1);
+});
+
+test('a long expired backlog goes a part at a time, and what follows it is delivered', async () => {
+  const { world, machine, topic, channel, publish, client } = await setUp();
+  for (let batch = 0; batch < 600; batch++) await publish(1);
+  await world.run(10_000);
+  await publish(1, 'fresh');
+  const stored = topic.setLimits({ max_age_ms: 5000 });
+  client.ready(1);
+  channel.dispatch();
+  expect(channel.limiter.expiredCount).toBeLessThan(600);
+  await machine.attempt(() => stored);
+  expect([channel.limiter.expiredCount, client.unanswered]).toMatchObject([
+    600,
+    [{ body: 'fresh' }],
+  ]);
+});
+
+test("a redrive gives the channel's limits nothing to drop", async () => {
+  const limits = { max_age_ms: 3000, max_depth: 3, when_full: 'drop-oldest' };
+  const { world, machine, channel, sendBack } = await withDeadLetters(5, limits);
+  let result;
+  await machine.attempt(async () => (result = await sendBack()));
+  await world.run(1500);
+  expect([result, channel.unfinished]).toEqual([{ redriven: 3, remaining: 2 }, 3]);
+});
+
+test('deleting the dead-letter topic ends a redrive, with no alarm of loss', async () => {
+  const { machine, channel, sendBack } = await withDeadLetters(9000);
+  const { broker } = machine;
+  await machine.attempt(() =>
+    Promise.all([sendBack(), broker.deleteTopic(broker.topic('t.c.dead'))]),
+  );
+  expect([channel.unfinished, broker.health.lostMessages]).toEqual([8192, 0]);
+});
