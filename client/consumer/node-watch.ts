@@ -1,0 +1,93 @@
+import { setMaxListeners } from 'node:events';
+import type { Connection } from '../connection/connection.js';
+import { isRejection } from '../connection/dial.js';
+import { retryDelayMs } from '../connection/retry-delay.js';
+
+export interface NodeWatchOptions {
+  intervalMs: number;
+  list(signal: AbortSignal): Promise<string[]>;
+  join(address: string, signal: AbortSignal): Promise<Connection>;
+  report(error: Error): void;
+}
+
+/** A connection that is lost sooner does not hurry the next poll, or a flapping node would. */
+const STABLE_MS = 1000;
+
+/**
+ * Keeps one connection to each listed node. It polls at once when a connection closes, and then
+ * ever more slowly, so a node that restarts is found soon after it is back.
+ */
+export class NodeWatch {
+  private readonly lifetime = new AbortController();
+  private readonly joined = new Map<string, Promise<Error | undefined>>();
+  private timer: NodeJS.Timeout | undefined;
+  private polls = 0;
+
+  constructor(private readonly options: NodeWatchOptions) {
+    setMaxListeners(0, this.lifetime.signal);
+  }
+
+  /** Resolves once each node has been tried. Rejects if they all turned the client down. */
+  async start(): Promise<void> {
+    const results = await this.poll();
+    const [first] = results;
+    if (first && results.every((failure) => failure && isRejection(failure))) throw first;
+    this.reportAll(results);
+  }
+
+  /** No connection is made after this resolves. Those that were made stay open. */
+  async stop(): Promise<void> {
+    this.lifetime.abort();
+    clearTimeout(this.timer);
+    await Promise.all(this.joined.values());
+  }
+
+  /** Gives the outcome for each new node. One that hangs does not delay the next poll. */
+  private async poll(): Promise<(Error | undefined)[]> {
+    let addresses: string[];
+    try {
+      addresses = await this.options.list(this.lifetime.signal);
+    } catch (error) {
+      return [error as Error];
+    } finally {
+      this.pollIn(retryDelayMs(++this.polls, this.options.intervalMs));
+    }
+    if (this.lifetime.signal.aborted) return [];
+    const joins = addresses
+      .filter((address) => !this.joined.has(address))
+      .map((address) => {
+        const join = this.join(address);
+        this.joined.set(address, join);
+        return join;
+      });
+    return Promise.all(joins);
+  }
+
+  private async join(address: string): Promise<Error | undefined> {
+    try {
+      const connection = await this.options.join(address, this.lifetime.signal);
+      const joinedAt = performance.now();
+      void connection.closed.then((reason) => {
+        this.joined.delete(address);
+        this.reportAll([reason]);
+        this.polls = 0;
+        this.pollIn(Math.max(0, joinedAt + STABLE_MS - performance.now()));
+      });
+      return undefined;
+    } catch (error) {
+      this.joined.delete(address);
+      return error as Error;
+    }
+  }
+
+  private pollIn(delayMs: number): void {
+    clearTimeout(this.timer);
+    if (this.lifetime.signal.aborted) return;
+    this.timer = setTimeout(() => void this.poll().then(this.reportAll.bind(this)), delayMs);
+  }
+
+  private reportAll(failures: (Error | undefined)[]): void {
+    if (this.lifetime.signal.aborted) return;
+    for (const failure of failures) if (failure) this.options.report(failure);
+  }
+}
