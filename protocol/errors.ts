@@ -16,7 +16,8 @@ export type ErrorCode =
   | 'E_UNAUTHORIZED'
   | 'E_FIN_FAILED'
   | 'E_REQ_FAILED'
-  | 'E_TOUCH_FAILED';
+  | 'E_TOUCH_FAILED'
+  | 'E_NO_RESPONDERS';
 
 /** A refusal on either TCP protocol. Its `message` is the text that goes on the wire. */
 export class ProtocolError extends Error {

@@ -1,4 +1,5 @@
 import type { Bodies } from '../../protocol/bodies.js';
+import { isInbox } from '../../protocol/envelope.js';
 import type { Logger } from '../common/logger.js';
 import type { AuthServers } from './auth/auth-servers.js';
 import type { Broker } from './broker/broker.js';
@@ -30,6 +31,23 @@ export function publish(
   bodies: Bodies,
   delayMs?: number,
 ): Promise<void> {
-  if (drain.phase === 'sealed') throw new SealedError();
+  if (isInbox(topic)) {
+    // A late reply would bring the inbox back for good. One in time is of use even when sealed.
+    if (!hasConsumers(broker, topic)) return Promise.resolve();
+  } else if (drain.phase === 'sealed') {
+    throw new SealedError();
+  }
   return broker.topic(topic).publish(bodies, delayMs);
+}
+
+/** Whether a request would reach nobody. A sealed node sends the requester elsewhere instead. */
+export function lacksResponders({ broker, drain }: Services, topic: string): boolean {
+  return drain.phase !== 'sealed' && !isInbox(topic) && !hasConsumers(broker, topic);
+}
+
+function hasConsumers(broker: Broker, topic: string): boolean {
+  for (const channel of broker.topics.get(topic)?.channels.values() ?? []) {
+    if (channel.subscriptions.size > 0) return true;
+  }
+  return false;
 }

@@ -27,6 +27,8 @@ export interface ClientSettings {
   snappy: boolean;
   deflate: boolean;
   deflateLevel: number;
+  /** Its publishes are requests, which are refused when nobody would get them. */
+  noResponders: boolean;
 }
 
 export function defaultSettings(host: string, options: NsqdOptions): ClientSettings {
@@ -43,6 +45,7 @@ export function defaultSettings(host: string, options: NsqdOptions): ClientSetti
     snappy: false,
     deflate: false,
     deflateLevel: DEFAULT_DEFLATE_LEVEL,
+    noResponders: false,
   };
 }
 
@@ -94,6 +97,7 @@ export function identify(
     outputBufferSize: bufferSize ?? current.outputBufferSize,
     outputBufferTimeoutMs: bufferSize === 1 ? 0 : (bufferTimeout ?? current.outputBufferTimeoutMs),
     sampleRate: sampleRate ?? 0,
+    noResponders: asked.negotiates && asked.noResponders,
     ...grantLayers(asked, options),
   };
   const reply = asked.negotiates ? JSON.stringify(negotiated(settings, options)) : 'OK';
@@ -104,6 +108,7 @@ type Layers = Pick<ClientSettings, 'tls' | 'snappy' | 'deflate' | 'deflateLevel'
 
 interface Request extends Layers {
   negotiates: boolean;
+  noResponders: boolean;
   labels: Pick<ClientSettings, 'clientId' | 'hostname' | 'userAgent'>;
   /** By their names in an error. */
   numbers: Record<
@@ -121,6 +126,7 @@ function decode(fields: IdentifyFields): Request {
   const label = (key: string): string => fields.string(key).slice(0, MAX_LABEL_LENGTH);
   return {
     negotiates: fields.boolean('feature_negotiation'),
+    noResponders: fields.boolean('no_responders'),
     labels: {
       clientId: label('client_id'),
       hostname: label('hostname'),
@@ -167,5 +173,6 @@ function negotiated(settings: ClientSettings, options: NsqdOptions): object {
     auth_required: options.authHttpAddress.length > 0,
     output_buffer_size: settings.outputBufferSize,
     output_buffer_timeout: Math.floor(settings.outputBufferTimeoutMs),
+    ...(settings.noResponders && { no_responders: true }),
   };
 }

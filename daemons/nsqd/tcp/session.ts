@@ -7,12 +7,12 @@ import {
 } from '../../../protocol/bodies.js';
 import type { Body } from '../../../protocol/command-reader.js';
 import { ProtocolError } from '../../../protocol/errors.js';
-import { MESSAGE_ID_BYTES, OK_FRAME } from '../../../protocol/frames.js';
+import { errorFrame, MESSAGE_ID_BYTES, OK_FRAME } from '../../../protocol/frames.js';
 import type { ClientStats } from '../../../protocol/stats.js';
 import { messageOf } from '../../common/errors.js';
 import { remoteOf } from '../../common/listen.js';
 import type { Consumer } from '../broker/subscription.js';
-import { publish, type Services } from '../services.js';
+import { lacksResponders, publish, type Services } from '../services.js';
 import { invalid, required, validName, wholeNumber, wrongState } from './arguments.js';
 import { Connection, publishFailure, type ConnectionHandler } from './connection.js';
 import { Consuming } from './consuming.js';
@@ -189,6 +189,11 @@ export class Session implements ConnectionHandler, Consumer {
   }
 
   private publish(verb: string, topic: string, bodies: Bodies, delayMs: number): void {
+    if (this.handshake.settings.noResponders && lacksResponders(this.services, topic)) {
+      const refusal = new ProtocolError('E_NO_RESPONDERS', `${verb} ${topic} has no consumers`);
+      this.connection.replies.send(errorFrame(refusal.message));
+      return;
+    }
     try {
       const stored = publish(this.services, topic, bodies, delayMs);
       this.connection.replies.okWhen(stored, verb, bodies.bytes.length);
