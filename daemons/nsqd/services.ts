@@ -40,9 +40,9 @@ export function publish(
   return broker.topic(topic).publish(bodies, delayMs);
 }
 
-/** Whether a request would reach nobody. A sealed node sends the requester elsewhere instead. */
-export function lacksResponders({ broker, drain }: Services, topic: string): boolean {
-  return drain.phase !== 'sealed' && !isInbox(topic) && !hasConsumers(broker, topic);
+/** Whether a request would reach nobody. */
+export function lacksResponders({ broker }: Services, topic: string): boolean {
+  return !isInbox(topic) && !hasConsumers(broker, topic);
 }
 
 function hasConsumers(broker: Broker, topic: string): boolean {

@@ -38,3 +38,12 @@ test('a reply creates no inbox, and reaches one that exists even on a sealed nod
   await nsqd.api.publish(inbox, 'in time');
   expect(await requester.next()).toMatchObject({ body: 'in time' });
 });
+
+test('a node that is leaving and has no responders sends the requester away', async () => {
+  await nsqd.api.drain({ phase: 'cordoned', peers: [] });
+  const requester = await connect(sandbox, nsqd);
+  await requester.upgrade({}, { no_responders: true });
+  expect(await requester.ask('PUB unserved\n', withSize('m'))).toBe(
+    'E_PUB_FAILED PUB failed exiting',
+  );
+});

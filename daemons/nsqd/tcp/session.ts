@@ -12,7 +12,7 @@ import type { ClientStats } from '../../../protocol/stats.js';
 import { messageOf } from '../../common/errors.js';
 import { remoteOf } from '../../common/listen.js';
 import type { Consumer } from '../broker/subscription.js';
-import { lacksResponders, publish, type Services } from '../services.js';
+import { lacksResponders, publish, SealedError, type Services } from '../services.js';
 import { invalid, required, validName, wholeNumber, wrongState } from './arguments.js';
 import { Connection, publishFailure, type ConnectionHandler } from './connection.js';
 import { Consuming } from './consuming.js';
@@ -190,6 +190,8 @@ export class Session implements ConnectionHandler, Consumer {
 
   private publish(verb: string, topic: string, bodies: Bodies, delayMs: number): void {
     if (this.handshake.settings.noResponders && lacksResponders(this.services, topic)) {
+      // Responders shun a node that is leaving, so the requester had better try another.
+      if (this.services.drain.phase !== 'serving') throw publishFailure(verb, new SealedError());
       const refusal = new ProtocolError('E_NO_RESPONDERS', `${verb} ${topic} has no consumers`);
       this.connection.replies.send(errorFrame(refusal.message));
       return;
