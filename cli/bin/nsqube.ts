@@ -5,13 +5,15 @@ import { devCommand } from '../dev/command.js';
 import { inspectCommand } from '../inspect-command.js';
 import { operatorCommand } from '../operator-command.js';
 import { daemonPath } from '../daemon-path.js';
+import { toolCommands } from '../tools/commands.js';
 
-await new Command('nsqube')
+const program = new Command('nsqube')
   .description('NSQ for Kubernetes')
   .version(NSQUBE_VERSION)
   .addCommand(devCommand())
   .addCommand(operatorCommand())
   .addCommand(inspectCommand())
   .command('nsqd', 'run a message daemon', { executableFile: daemonPath('nsqd') })
-  .command('nsqlookupd', 'run a discovery daemon', { executableFile: daemonPath('nsqlookupd') })
-  .parseAsync();
+  .command('nsqlookupd', 'run a discovery daemon', { executableFile: daemonPath('nsqlookupd') });
+for (const command of toolCommands()) program.addCommand(command);
+await program.parseAsync();
