@@ -6,7 +6,7 @@ import { Directory } from '../connection/directory.js';
 import type { ClientOptions, ConnectionSettings } from '../connection/options.js';
 import { BufferFullError, ClosedError, PublishError, ServerError } from '../errors.js';
 import { Failover } from './failover.js';
-import { nextBatch, verdictOn, type Publication } from './publication.js';
+import { batchesOf, verdictOn, type Batch, type Publication } from './publication.js';
 
 export interface OutboxOptions extends ClientOptions {
   /** Whether to send again what was unanswered when its connection was lost. Default: true. */
@@ -109,18 +109,23 @@ export class Outbox {
     const { connection } = this;
     if (this.unsent.size === 0) return;
     if (!connection) this.connecting ??= this.connect();
-    while (connection?.isOpen && this.unsent.size > 0 && this.unansweredBytes < WINDOW_BYTES) {
-      this.send(connection, nextBatch(this.unsent));
+    if (!connection?.isOpen) return;
+    for (const batch of batchesOf(this.unsent)) {
+      if (this.unansweredBytes >= WINDOW_BYTES) return;
+      this.send(connection, batch);
     }
   }
 
-  private send(connection: Connection, batch: [Publication, ...Publication[]]): void {
+  private send(connection: Connection, batch: Batch): void {
     const [{ topic, delayMs }] = batch;
     const bodies = batch.flatMap((publication) => publication.bodies);
     const command = publishCommand(topic, bodies, delayMs);
     const { length } = command;
     this.unansweredBytes += length;
-    for (const publication of batch) publication.isOnWire = true;
+    for (const publication of batch) {
+      publication.isOnWire = true;
+      this.unsent.delete(publication);
+    }
     connection.command(command, (answer) => {
       this.unansweredBytes -= length;
       for (const publication of batch) publication.isOnWire = false;

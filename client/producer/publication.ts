@@ -26,19 +26,27 @@ export class Publication {
   }
 }
 
-/** Takes the first of `unsent`, which must have one, and the neighbours that can share its MPUB. */
-export function nextBatch(unsent: Set<Publication>): [Publication, ...Publication[]] {
-  const batch: Publication[] = [];
+export type Batch = [Publication, ...Publication[]];
+
+/** Groups the neighbours that can share an MPUB. */
+export function* batchesOf(publications: Iterable<Publication>): Generator<Batch> {
+  let batch: Batch | undefined;
   let bytes = 0;
-  for (const next of unsent) {
-    const [first] = batch;
+  for (const next of publications) {
     bytes += next.bytes;
-    if (first && (first.travelsAlone || next.travelsAlone)) break;
-    if (first && (next.topic !== first.topic || bytes > MAX_BATCH_BYTES)) break;
-    batch.push(next);
-    unsent.delete(next);
+    if (batch && bytes <= MAX_BATCH_BYTES && canShare(batch[0], next)) {
+      batch.push(next);
+      continue;
+    }
+    if (batch) yield batch;
+    batch = [next];
+    bytes = next.bytes;
   }
-  return batch as [Publication, ...Publication[]];
+  if (batch) yield batch;
+}
+
+function canShare(one: Publication, other: Publication): boolean {
+  return one.topic === other.topic && !one.travelsAlone && !other.travelsAlone;
 }
 
 interface Verdict {

@@ -144,8 +144,10 @@ class Service implements Responder {
     } catch (thrown) {
       const isMeant = thrown instanceof ResponderError;
       if (!isMeant) this.report(new HandlerError(messageId, thrown));
+      // JavaScript may have given it a number.
+      const code: unknown = isMeant ? thrown.code : 'HANDLER_FAILED';
       const error = {
-        code: isMeant ? thrown.code.slice(0, MAX_ERROR_CODE_LENGTH) : 'HANDLER_FAILED',
+        code: String(code).slice(0, MAX_ERROR_CODE_LENGTH),
         message: reasonOf(thrown).slice(0, MAX_ERROR_MESSAGE_LENGTH),
       };
       return seal({ ...header, error }, EMPTY);

@@ -1,0 +1,18 @@
+import { describe } from '@jest/globals';
+import { churnSuite } from './churn-suite.js';
+import type { Cluster } from './cluster.js';
+import { consumerSuite } from './consumer-suite.js';
+import { producerSuite } from './producer-suite.js';
+import { requestSuite } from './request-suite.js';
+import { toolsSuite } from './tools-suite.js';
+import { transportSuite } from './transport-suite.js';
+
+/** What the client must do with our daemons and with Go's. */
+export function clientSuite(cluster: Cluster) {
+  describe('Producer', () => producerSuite(cluster));
+  describe('Consumer', () => consumerSuite(cluster));
+  describe('request/reply', () => requestSuite(cluster));
+  describe('transports', () => transportSuite(cluster));
+  describe('tools', () => toolsSuite(cluster));
+  describe('nodes that come and go', () => churnSuite(cluster));
+}
