@@ -26,7 +26,7 @@ export class Wire {
     private readonly address: Address,
     private readonly listener: WireListener,
   ) {
-    this.socket = connect({ ...address, noDelay: true });
+    this.socket = readingOn(connect({ ...address, noDelay: true }));
     this.stream = this.attach(this.socket);
   }
 
@@ -52,7 +52,7 @@ export class Wire {
     const { host } = this.address;
     const servername = isIP(host) ? undefined : host;
     this.detach();
-    const secure = connectTls({ host, servername, ...options, socket: this.socket });
+    const secure = readingOn(connectTls({ host, servername, ...options, socket: this.socket }));
     this.stream = secure.on('error', () => undefined);
     await once(secure, 'secureConnect', { signal });
     this.attach(secure);
@@ -117,4 +117,19 @@ export class Wire {
   private readonly onError = (error: Error): void => {
     this.listener.ended(error);
   };
+}
+
+/**
+ * Go nsqd resets the connection behind an error frame, and a write that fails on that would
+ * destroy the socket with the frame unread. So only reading ends a connection.
+ */
+function readingOn<Stream extends Socket>(socket: Stream): Stream {
+  const write = socket._write.bind(socket);
+  socket._writev = undefined;
+  socket._write = (chunk, encoding, done) => {
+    write(chunk, encoding, () => {
+      done();
+    });
+  };
+  return socket;
 }

@@ -49,7 +49,7 @@ export function producerSuite(cluster: Cluster) {
   test('a refusal is heard even while the message is still being sent', async () => {
     await expect(
       cluster.producer().publish(cluster.newTopic(), Buffer.alloc(8_000_000)),
-    ).rejects.toMatchObject({ cause: { code: 'E_BAD_MESSAGE' } });
+    ).rejects.toMatchObject({ outcome: 'refused', cause: { code: 'E_BAD_MESSAGE' } });
   });
 
   test('a full buffer refuses, and close waits for what it took', async () => {
