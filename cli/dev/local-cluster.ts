@@ -102,9 +102,13 @@ export class LocalCluster {
     return path.join(this.directory, `nsqd-${id}`);
   }
 
+  private get adminToken(): string | undefined {
+    return new AdminToken(this.tokenFile).read();
+  }
+
   private apiOf({ listeners }: DaemonProcess): NsqdApi {
     return new NsqdApi(listeners.httpAddress, {
-      adminToken: new AdminToken(this.tokenFile).read(),
+      adminToken: this.adminToken,
     });
   }
 
@@ -113,7 +117,7 @@ export class LocalCluster {
     const addresses = (daemons: DaemonProcess[]): string[] =>
       daemons.map(({ listeners }) => listeners.httpAddress);
     for (const topic of this.manifests.topics) {
-      await declareTopic(topic, addresses(this.lookupds), addresses(this.nodes));
+      await declareTopic(topic, addresses(this.lookupds), addresses(this.nodes), this.adminToken);
     }
   }
 

@@ -5,6 +5,8 @@ import { DAEMON_TIMEOUT_MS, isRunning, type Member } from '../cluster/members.js
 export interface Tiers {
   lookupds: Member[];
   nodes: Member[];
+  /** For the nodes. With AUTH on, they want it before they take a dead-letter topic's name. */
+  adminToken?: string;
 }
 
 export interface Failure {
@@ -16,13 +18,13 @@ const OPTIONS = { timeoutMs: DAEMON_TIMEOUT_MS };
 
 /** Calls every running lookupd, then every running node. One that fails stops no other. */
 export async function onBothTiers(
-  { lookupds, nodes }: Tiers,
+  { lookupds, nodes, adminToken }: Tiers,
   onLookupd: (api: LookupdApi) => Promise<void>,
   onNode: (api: NsqdApi) => Promise<void>,
 ): Promise<Failure[]> {
   return [
     ...(await onEach(lookupds, (address) => onLookupd(new LookupdApi(address, OPTIONS)))),
-    ...(await onEach(nodes, (address) => onNode(new NsqdApi(address, OPTIONS)))),
+    ...(await onEach(nodes, (address) => onNode(new NsqdApi(address, { ...OPTIONS, adminToken })))),
   ];
 }
 

@@ -1,7 +1,9 @@
 import { isPaused, topicNameOf } from '../api/index.js';
 import type { Caches } from '../caches.js';
+import { adminTokenOf } from '../cluster/children/admin-token.js';
 import { memberOf, podsOf } from '../cluster/members.js';
-import { ordinalOf } from '../cluster/naming.js';
+import { adminTokenName, ordinalOf } from '../cluster/naming.js';
+import { SECRETS } from '../kube/built-in.js';
 import type { EventRecorder } from '../kube/event-recorder.js';
 import type { KubeApi } from '../kube/kube-api.js';
 import type { Outcome } from '../kube/manager.js';
@@ -65,7 +67,10 @@ export class TopicPass {
     const doomed = doomedChannels(this.topic);
     // Leaving nodes are skipped: a new topic there would have no tombstone.
     const tiers = this.tiersOf(cluster.spec.nsqd.replicas);
-    const failures = await ensureTopic(this.topic, tiers);
+    const failures = await ensureTopic(this.topic, {
+      ...tiers,
+      adminToken: await this.adminTokenIfNeeded(cluster),
+    });
     if (doomed.length > 0) {
       const blocked = await this.delete(cluster, `the channels ${doomed.join(', ')}`, (all) =>
         deleteChannels(this.name, doomed, all),
@@ -74,6 +79,17 @@ export class TopicPass {
     }
     const againInMs = failures.length > 0 ? POLL_MS.unfinished : POLL_MS.synced;
     return this.report(syncVerdict(tiers, failures), listed, againInMs);
+  }
+
+  /** Secrets are not cached, so it is read only for the topics that need it. */
+  private async adminTokenIfNeeded({ metadata, spec }: ClusterObject): Promise<string | undefined> {
+    const queues = [this.topic.spec, ...this.topic.spec.channels];
+    if (!spec.auth || !queues.some(({ limits }) => limits?.deadLetterTopic)) return undefined;
+    const secret = await this.api.get(SECRETS, {
+      ...this.clusterName,
+      name: adminTokenName(metadata),
+    });
+    return secret && adminTokenOf(secret);
   }
 
   private async finalize(): Promise<Outcome> {

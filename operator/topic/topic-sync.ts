@@ -12,9 +12,10 @@ export async function declareTopic(
   topic: Declared,
   lookupds: string[],
   nodes: string[],
+  adminToken?: string,
 ): Promise<void> {
   const member = (address: string): Member => ({ name: address, address, ready: true });
-  const tiers = { lookupds: lookupds.map(member), nodes: nodes.map(member) };
+  const tiers = { lookupds: lookupds.map(member), nodes: nodes.map(member), adminToken };
   const failures = await ensureTopic(topic, tiers);
   if (failures.length === 0) return;
   throw new Error(`NsqTopic ${topic.metadata.name}: ${describeFailures(failures)}`);

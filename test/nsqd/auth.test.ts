@@ -61,6 +61,14 @@ test('peeking is no way around AUTH: it needs the admin token', async () => {
   expect(await nsqd.api.peek('private')).toMatchObject([{ body: btoa('for the few') }]);
 });
 
+test("nor is a dead-letter topic, which would move one topic's messages to another", async () => {
+  await nsqd.api.createTopic('private');
+  const route = '/topic/limits?topic=private&max_attempts=1&dead_letter_topic=shop.mine';
+  expect((await nsqd.fetch(route, { method: 'POST' })).status).toBe(401);
+  await nsqd.api.setLimits({ dead_letter_topic: 'morgue' }, 'private');
+  expect((await topicStats(nsqd, 'private'))?.limits).toEqual({ dead_letter_topic: 'morgue' });
+});
+
 test.each([
   ['PUB', 'bank', '', bytesOf('PUB bank\n', withSize('x'))],
   ['DPUB', 'bank', '', bytesOf('DPUB bank 1\n', withSize('x'))],

@@ -23,18 +23,22 @@ export function limitRoutes(
   token: AdminToken,
   clock: Clock,
 ): Routes {
+  /** HTTP knows no AUTH secrets, so what shows messages or sends them elsewhere needs the token. */
+  const guardMessages = (request: ApiRequest): void => {
+    if (authServers) token.check(request);
+  };
   const findTopic: FindQueue = (request) => [existingTopic(broker, request.validName('topic'))];
   const findChannel: FindQueue = (request) => existingChannel(broker, request);
   const limitsOf = (find: FindQueue, names: string[]): Routes[string] =>
     change((request) => {
+      if (request.param('dead_letter_topic') !== undefined) guardMessages(request);
       const [topic, channel] = find(request);
       if ((channel ?? topic).store.folder.inMemory) throw new HttpError(400, 'EPHEMERAL_QUEUE');
       return topic.setLimits(parseLimits(request, topic.name, names), channel);
     });
   const peekAt = (find: FindQueue): Routes[string] => ({
     GET(request) {
-      // HTTP knows no AUTH secrets, and this would be a way around them.
-      if (authServers) token.check(request);
+      guardMessages(request);
       const [topic, channel] = find(request);
       return { messages: peek(topic, channel, countOf(request, PEEK_COUNT), clock.now()) };
     },
