@@ -53,6 +53,7 @@ export class Consumer implements AsyncIterable<Message> {
   private handler: MessageHandler | undefined;
   private maxInFlight: number;
   private isPaused = false;
+  private wakeLoop: (() => void) | undefined;
   private closing: Promise<void> | undefined;
 
   constructor(options: ConsumerOptions) {
@@ -115,7 +116,7 @@ export class Consumer implements AsyncIterable<Message> {
     let turn: Turn | undefined;
     try {
       await this.subscribe();
-      while ((turn = await this.turns.take())) {
+      while ((turn = await this.nextTurn())) {
         yield turn.message;
         turn.over();
       }
@@ -126,7 +127,7 @@ export class Consumer implements AsyncIterable<Message> {
     }
   }
 
-  /** Starts no further handler until `resume`. */
+  /** Starts no further handler, and gives a loop no further message, until `resume`. */
   pause(): void {
     this.isPaused = true;
     this.subscriber.refresh();
@@ -134,6 +135,7 @@ export class Consumer implements AsyncIterable<Message> {
 
   resume(): void {
     this.isPaused = false;
+    this.wakeLoop?.();
     this.subscriber.refresh();
   }
 
@@ -147,6 +149,7 @@ export class Consumer implements AsyncIterable<Message> {
     this.closing ??= this.subscriber.close().then(() => this.backoff?.stop());
     this.turns.takeAll().forEach(giveBack);
     this.turns.end();
+    this.wakeLoop?.();
     return this.closing;
   }
 
@@ -168,6 +171,14 @@ export class Consumer implements AsyncIterable<Message> {
       await this.close();
       throw error;
     }
+  }
+
+  /** Messages queue up for a loop, so a pause must hold back those too. */
+  private async nextTurn(): Promise<Turn | undefined> {
+    while (this.isPaused && !this.closing) {
+      await new Promise<void>((resolve) => (this.wakeLoop = resolve));
+    }
+    return this.turns.take();
   }
 
   private async handle(message: Message): Promise<void> {

@@ -56,7 +56,7 @@ export class Outbox {
   add(publication: Publication): void {
     if (this.bufferedBytes + publication.bytes > this.maxBufferedBytes) {
       const reason = `it does not fit in maxBufferedBytes (${this.maxBufferedBytes})`;
-      throw new PublishError(publication.topic, 'refused', new BufferFullError(reason));
+      throw new PublishError(publication.topic, publication.outcome, new BufferFullError(reason));
     }
     this.bufferedBytes += publication.bytes;
     this.unsettled.add(publication);
@@ -67,9 +67,7 @@ export class Outbox {
   /** Gives up on it, unless it has settled. */
   fail(publication: Publication, cause: Error): void {
     if (!this.unsettled.has(publication)) return;
-    const isInDoubt = publication.mayBeStored || publication.isOnWire;
-    const outcome = isInDoubt ? 'unknown' : 'refused';
-    this.settle(publication, new PublishError(publication.topic, outcome, cause));
+    this.settle(publication, new PublishError(publication.topic, publication.outcome, cause));
   }
 
   /** Forgets it without a word. False if it had settled. */

@@ -1,5 +1,5 @@
 import type { Failure } from '../connection/connection.js';
-import { ServerError, type PublishError } from '../errors.js';
+import { ServerError, type PublishError, type PublishOutcome } from '../errors.js';
 
 /** About what we keep beside each body, so that many tiny messages fill the buffer too. */
 const OVERHEAD_BYTES = 256;
@@ -23,6 +23,11 @@ export class Publication {
   ) {
     this.bytes = bodies.reduce((sum, body) => sum + body.length + OVERHEAD_BYTES, 0);
     this.travelsAlone = delayMs > 0;
+  }
+
+  /** What giving up on it now would mean. */
+  get outcome(): PublishOutcome {
+    return this.mayBeStored || this.isOnWire ? 'unknown' : 'refused';
   }
 }
 

@@ -31,6 +31,8 @@ export class Call {
   retry: NodeJS.Timeout | undefined;
   /** A node has taken the request. */
   wasSent = false;
+  /** A node has taken it or may have, so no later failure is a refusal. */
+  mayBeStored = false;
   /** The node's last word was that nobody serves the topic. */
   isUnserved = false;
   /** Why it ended, unless that was in one of the expected ways. */

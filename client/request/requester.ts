@@ -151,9 +151,11 @@ export class Requester {
     call.publication = new Publication(call.topic, [call.envelope], 0, (error) => {
       call.publication = undefined;
       call.isUnserved = false;
+      call.mayBeStored ||= error?.outcome !== 'refused';
       if (error) this.unsent(call, error);
       else call.wasSent = true;
     });
+    call.publication.mayBeStored = call.mayBeStored;
     try {
       this.outbox.add(call.publication);
     } catch (reason) {

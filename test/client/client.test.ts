@@ -1,7 +1,7 @@
 import { expect, test } from '@jest/globals';
 import { eventually } from '../support/eventually.js';
 import { createQueues, numbered, topicStats } from '../support/queues.js';
-import { Cluster } from './cluster.js';
+import { Cluster, gate, untilLength } from './cluster.js';
 import { ourDaemons } from './our-daemons.js';
 import { clientSuite } from './suite.js';
 import { Traffic } from './traffic.js';
@@ -21,6 +21,48 @@ test('a full queue refuses only the publishes that do not fit', async () => {
     ),
   );
   expect(await Promise.all(outcomes)).toEqual(['stored', 'stored', 'stored', 'refused', 'refused']);
+});
+
+test('a request that a handler has had is not called refused when it cannot be sent again', async () => {
+  const [topic, node, held] = [cluster.newTopic(), await cluster.addNode(), [] as unknown[]];
+  const nsqd = node.tcpAddress;
+  const hold = (request: unknown) => (held.push(request), opened);
+  await cluster.serve(topic, hold, { nsqd });
+  const { opened } = gate(cluster.sandbox);
+  // Room for one request at a time.
+  const requester = cluster.requester({ nsqd, maxBufferedBytes: 1500 });
+  const outcomes: Promise<unknown>[] = [];
+  for (const count of [1, 2]) {
+    outcomes.push(requester.request(topic, 'x'.repeat(600)).catch((error) => error));
+    await untilLength(held, count);
+    // This is answered behind the request's `OK`.
+    await expect(requester.request('unserved')).rejects.toThrow('nobody serves');
+  }
+  await node.stop('SIGKILL');
+  expect(await outcomes[1]).toMatchObject({
+    outcome: 'unknown',
+    cause: { name: 'BufferFullError' },
+  });
+});
+
+test.each(['resume', 'close'] as const)('a paused loop gets nothing until %s', async (ending) => {
+  const topic = cluster.newTopic();
+  await createQueues(cluster.a, topic, 'c');
+  await cluster.producer().publishMany(topic, numbered(3));
+  const consumer = cluster.consumer(topic, { maxInFlight: 3 });
+  const loop = consumer[Symbol.asyncIterator]();
+  cluster.sandbox.defer(() => void loop.return());
+  await loop.next();
+  await cluster.untilChannel(topic, { in_flight_count: 3 });
+
+  consumer.pause();
+  const next = loop.next();
+  const paused = cluster.untilChannel(topic, { clients: [{ finish_count: 1, ready_count: 0 }] });
+  expect(await Promise.race([next, paused])).toBeUndefined();
+  await consumer[ending]();
+  expect((await next).done).toBe(ending === 'close');
+  await loop.return();
+  await cluster.untilChannel(topic, { depth: 2 });
 });
 
 test('publishes and requests go on through each phase of a drain', async () => {
