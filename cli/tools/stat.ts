@@ -1,15 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import {
-  LookupdApi,
-  NsqdApi,
-  type ChannelStats,
-  type EndpointOptions,
-} from '../../client/index.js';
+import { LookupdApi, NsqdApi, type ChannelStats } from '../../client/index.js';
+import { messageOf } from '../../daemons/common/errors.js';
 import { flag, listFlag, type OptionsOf } from '../../daemons/common/flags/table.js';
 import { integer } from '../../daemons/common/flags/values.js';
 import { formatAddress } from '../../protocol/address.js';
 import { connectTimeoutFlag, daemonAddress, MAX_COUNT, nameOf, nodeFlags, wait } from './flags.js';
-import { print, requireFlags, requireOneOf, type Tool } from './tool.js';
+import { print, requireFlags, requireOneOf, type Context, type Tool } from './tool.js';
 
 const HEADER = 'ingress egress total mem disk inflt def req t-o msgs clients'.split(' ');
 const ROWS_PER_HEADER = 25;
@@ -36,16 +32,16 @@ export interface Sample {
 export const tool: Tool<typeof flags> = {
   flags,
   examples: ['nsqube stat --topic=orders --channel=billing --lookupd-http-address=127.0.0.1:4161'],
-  async run(options, { stop }) {
+  async run(options, context) {
+    const { stop } = context;
     requireFlags(options, 'topic', 'channel');
     requireOneOf(options, 'nsqdHttpAddress', 'lookupdHttpAddress');
-    const endpoint = { timeoutMs: options.httpClientRequestTimeout, signal: stop };
     try {
-      let before = await sample(options, endpoint);
+      let before = await sample(options, context);
       for (let row = 0; row < (options.count || Infinity); row++) {
         if (row % ROWS_PER_HEADER === 0) await print(line(HEADER));
         await sleep(options.interval, undefined, { signal: stop });
-        const now = await sample(options, endpoint);
+        const now = await sample(options, context);
         await print(line(figures(before, now)));
         before = now;
       }
@@ -89,19 +85,29 @@ function line(cells: (string | number)[]): string {
   return `${cells.map((cell) => String(cell).padStart(COLUMN_WIDTH)).join(' ')}\n`;
 }
 
-async function sample(options: Options, endpoint: EndpointOptions): Promise<Sample> {
+/** Leaves out a daemon that fails, as one does in a rolling restart, and says so. */
+async function sample(options: Options, { stop, warn }: Context): Promise<Sample> {
   const { topic, channel } = options;
+  const endpoint = { timeoutMs: options.httpClientRequestTimeout, signal: stop };
+  const skip = (address: string) => (error: unknown) => {
+    stop.throwIfAborted();
+    warn(`leaving out ${address}: ${messageOf(error)}`);
+    return undefined;
+  };
   const lookups = await Promise.all(
-    options.lookupdHttpAddress.map((address) => new LookupdApi(address, endpoint).lookup(topic)),
+    options.lookupdHttpAddress.map((address) =>
+      new LookupdApi(address, endpoint).lookup(topic).catch(skip(address)),
+    ),
   );
   const found = lookups
-    .flatMap(({ producers }) => producers)
+    .flatMap((lookup) => lookup?.producers ?? [])
     .map((node) => formatAddress({ host: node.broadcast_address, port: node.http_port }));
   const nodes = new Map<string, ChannelStats>();
   await Promise.all(
     [...new Set([...options.nsqdHttpAddress, ...found])].map(async (address) => {
       const filter = { topic, channel, includeClients: false };
-      const stats = (await new NsqdApi(address, endpoint).stats(filter)).topics?.[0]?.channels[0];
+      const answer = await new NsqdApi(address, endpoint).stats(filter).catch(skip(address));
+      const stats = answer?.topics?.[0]?.channels[0];
       if (stats) nodes.set(address, stats);
     }),
   );

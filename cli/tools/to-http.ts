@@ -74,7 +74,7 @@ export const tool: Tool<typeof flags> = {
       ...Object.fromEntries(options.header),
     };
     const deliver = async (template: string, body: Buffer): Promise<void> => {
-      const url = new URL(isPost ? template : template.replace('%s', () => escaped(body)));
+      const url = isPost ? new URL(template) : filled(template, escaped(body));
       const signal = AbortSignal.timeout(options.httpClientRequestTimeout);
       try {
         const status = await exchange(url, { headers, signal }, isPost ? body : undefined);
@@ -90,6 +90,8 @@ export const tool: Tool<typeof flags> = {
     const slot = pLimit(options.n);
     const consumers = new Consumers(options, context, () => async (message) => {
       if (Math.random() >= options.sample) return;
+      // First, as it is no destination's fault.
+      for (const template of options.get) refuseDotSegment(template, message.body);
       await slot(async () => {
         if (context.stop.aborted) message.requeue();
         else await urls.send((url) => deliver(url, message.body));
@@ -99,6 +101,19 @@ export const tool: Tool<typeof flags> = {
     return 0;
   },
 };
+
+function filled(template: string, value: string): URL {
+  return new URL(template.replace('%s', () => value));
+}
+
+/** As a segment of a path, `.` and `..` name another resource, however they are escaped. */
+function refuseDotSegment(template: string, body: Buffer): void {
+  if (body.length > 2) return;
+  const value = escaped(body);
+  const { length } = filled(template, value.replaceAll('.', '_')).pathname;
+  if (filled(template, value).pathname.length === length) return;
+  throw new Error(`"${value}" cannot be a segment of a path`);
+}
 
 /** Byte by byte, as a body need not be text. */
 function escaped(body: Buffer): string {

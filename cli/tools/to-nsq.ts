@@ -4,7 +4,7 @@ import { text } from '../../daemons/common/flags/values.js';
 import { clientOptions } from './client-options.js';
 import { Consumers } from './consuming.js';
 import { destinationFlags, Destinations } from './destinations.js';
-import { consumerFlags, daemonAddress, nameOf, producerOpt } from './flags.js';
+import { consumerFlags, daemonAddress, MAX_COUNT, nameOf, producerOpt } from './flags.js';
 import { filtered } from './json-filter.js';
 import { requireFlags, type Tool } from './tool.js';
 
@@ -32,7 +32,12 @@ export const tool: Tool<typeof flags> = {
   async run(options, context) {
     requireFlags(options, 'topic', 'destinationNsqdTcpAddress');
     if (options.requireJsonValue !== '') requireFlags(options, 'requireJsonField');
-    const shared = { ...clientOptions(options.producerOpt), publishTimeoutMs: PUBLISH_TIMEOUT_MS };
+    const shared = {
+      ...clientOptions(options.producerOpt),
+      publishTimeoutMs: PUBLISH_TIMEOUT_MS,
+      // --max-in-flight bounds the buffer already.
+      maxBufferedBytes: MAX_COUNT,
+    };
     const producers = options.destinationNsqdTcpAddress.map(
       (nsqd) => new Producer({ ...shared, nsqd, onError: context.warn }),
     );

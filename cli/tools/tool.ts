@@ -40,6 +40,8 @@ export async function runTool(name: string, tool: Tool, args: readonly string[])
     if (codeOf(error) !== 'EPIPE') outputError ??= error;
     stopping.abort();
   });
+  // The work goes on when nobody reads its reports.
+  process.stderr.on('error', () => undefined);
   try {
     const { wantsHelp, given } = parseCommandLine(tool.flags, args);
     if (wantsHelp) {

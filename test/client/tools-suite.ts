@@ -14,7 +14,7 @@ import { MAX_MESSAGE_BYTES, textsOf, untilLength, type Cluster } from './cluster
 
 const linesOf = (output: string) => output.split('\n').filter(Boolean).sort();
 
-function toolsOf(cluster: Cluster) {
+export function toolsOf(cluster: Cluster) {
   function nsqube(args: string[], input = '') {
     const child = spawn(process.execPath, [binPath('nsqube'), ...args]);
     const output = { stdout: '', stderr: '' };
