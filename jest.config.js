@@ -7,7 +7,6 @@ const shared = {
 
 export default {
   testTimeout: 90_000,
-  maxWorkers: 2,
   projects: [
     {
       ...shared,

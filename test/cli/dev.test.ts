@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, writeFileSync } from 'node:fs';
-import { createServer } from 'node:net';
+import { createServer, type AddressInfo } from 'node:net';
 import { afterEach, expect, test } from '@jest/globals';
 import { LookupdApi, NsqdApi } from '../../client/index.js';
 import { binPath, Sandbox } from '../support/daemons.js';
@@ -24,7 +24,7 @@ function dev(directory: string, ...flags: string[]) {
     await eventually(() => expect(output).toContain('Ctrl-C'), { timeoutMs: 25_000 });
     const rows = [...output.matchAll(/^ {2}(\S+) +tcp \S+ +http (\S+) +pid (\d+)$/gm)];
     return Object.fromEntries(
-      rows.map(([, label, http, pid]) => [label, { http: http!, pid: Number(pid) }]),
+      rows.map(([, label, http, pid]) => [label!, { http: http!, pid: Number(pid) }]),
     );
   };
   return { child, exited, daemons };
@@ -77,7 +77,7 @@ test('a port in use is named, with what to do', async () => {
   const server = createServer().listen(0, '127.0.0.1');
   sandbox.defer(() => server.close());
   await once(server, 'listening');
-  const { port } = server.address();
+  const { port } = server.address() as AddressInfo;
   const { code, output } = await dev(sandbox.directory(), `--base-port=${port - 11}`).exited;
   expect(code).toBe(1);
   expect(output).toContain(`lookupd-0: cannot listen on 127.0.0.1:${port}: the port is in use`);

@@ -41,7 +41,7 @@ test('the routes need the token, and a valid order or parcel', async () => {
     });
     await expect(stranger.handOver(Buffer.from('x'))).rejects.toMatchObject({ status: 401 });
   }
-  await expect(nsqd.api.drain({ phase: 'gone', peers: [] })).rejects.toMatchObject({
+  await expect(nsqd.api.drain({ phase: 'gone' as never, peers: [] })).rejects.toMatchObject({
     code: 'INVALID_PHASE',
   });
   await expect(nsqd.api.drain({ phase: 'sealed', peers: ['a/b:1'] })).rejects.toMatchObject({

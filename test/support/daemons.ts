@@ -12,10 +12,21 @@ export const ADMIN_TOKEN = 'test-admin-token';
 export const binPath = (name: string) =>
   fileURLToPath(new URL(`../../dist/cli/bin/${name}.js`, import.meta.url));
 
+const PORTS_PER_WORKER = 5000;
+const FIRST_PORT = 10_000 + (Number(process.env.JEST_WORKER_ID ?? 0) % 4) * PORTS_PER_WORKER;
+const PORT_TRIES = 5;
+let portsTaken = process.pid * 101;
+
+/**
+ * A daemon restarts on its ports, so nothing else may take them meanwhile. These are below those
+ * that the system gives out for port 0, and each Jest worker has its own.
+ */
+const nextAddress = () => `127.0.0.1:${FIRST_PORT + (portsTaken++ % PORTS_PER_WORKER)}`;
+
 /** A built daemon, running as a process on loopback. */
 export class Daemon<Api> {
-  tcpAddress = '127.0.0.1:0';
-  httpAddress = '127.0.0.1:0';
+  tcpAddress = '';
+  httpAddress = '';
   /** Set if it serves HTTPS. */
   httpsAddress?: string;
   api!: Api;
@@ -35,6 +46,18 @@ export class Daemon<Api> {
 
   /** Takes free ports the first time, and the same ones after a stop. */
   async start() {
+    for (let tries = this.child ? 0 : PORT_TRIES; tries > 0; tries--) {
+      [this.tcpAddress, this.httpAddress] = [nextAddress(), nextAddress()];
+      try {
+        return await this.launch();
+      } catch (error) {
+        if (tries === 1 || !String(error).includes('the port is in use')) throw error;
+      }
+    }
+    return this.launch();
+  }
+
+  private async launch() {
     const child = spawn(
       process.execPath,
       [
