@@ -50,6 +50,25 @@ test("a slow ephemeral channel keeps no more of the topic's log than it had when
   expect(channel.unfinished).toBe(30);
 });
 
+test('a message that is requeued for ever keeps no finished segment', async () => {
+  const { world, machine, publish, client } = await setUp('c', { maxBytesPerFile: 1000 });
+  client.ready(20);
+  await publish(1, 'poison');
+  const atStart = machine.device.root.used;
+  for (let round = 0; round < 100; round++) {
+    await publish(10, 'x'.repeat(100));
+    await world.run(0);
+    for (const delivery of client.unanswered.splice(0)) {
+      if (delivery.body === 'poison') client.requeue(delivery, 0);
+      else client.finish(delivery);
+    }
+  }
+  await world.run(2500);
+  expect(client.unanswered).toMatchObject([{ body: 'poison', attempts: 101 }]);
+  // The state files, and the last segment of each log.
+  expect(machine.device.root.used - atStart).toBeLessThan(3500);
+});
+
 test('on a full disk a requeue keeps its delay, also through a peek', async () => {
   const { world, machine, topic, channel, publish, client } = await setUp();
   client.ready(1);
