@@ -1,0 +1,146 @@
+// What is compared with what, and the targets.
+import { goLookupd, goNsqd, natsServer, ourLookupd, ourNsqd, type Start } from './daemons.js';
+import { backlog, flow, lookups, nodeClient, startUp, type Sample, type Trial } from './trials.js';
+
+/** Our median over the best of the peers' medians must be within the bound. */
+export interface Target {
+  figure: keyof Sample;
+  against: string[];
+  atLeast?: number;
+  atMost?: number;
+}
+
+export interface Comparison {
+  /** Chooses it on the command line. */
+  name: string;
+  title: string;
+  /** By contender. */
+  trials: Record<string, Trial>;
+  targets: Target[];
+}
+
+export const US = 'nsqube';
+const GO = 'Go';
+const GO_MEMORY = 'Go, memory';
+const GO_DISK = 'Go, disk';
+const GO_FSYNC = 'Go, fsync';
+const JETSTREAM = 'JetStream';
+const JETSTREAM_FSYNC = 'JetStream, fsync';
+
+const BROKERS: Record<string, Start> = {
+  [US]: ourNsqd(),
+  [GO]: goNsqd(),
+  [GO_MEMORY]: goNsqd('--mem-queue-size=1000000'),
+  [GO_DISK]: goNsqd('--mem-queue-size=0'),
+  [GO_FSYNC]: goNsqd('--mem-queue-size=0', '--sync-every=1'),
+  [JETSTREAM]: natsServer(),
+  [JETSTREAM_FSYNC]: natsServer('sync_interval: always'),
+};
+const IN_MEMORY = [GO, GO_MEMORY];
+const BATCHES = { batch: 200, publishers: 2 };
+const PACED = { rate: 1000, ready: 200, buffering: 'default' };
+
+const each = (peers: string[], trialOn: (start: Start) => Trial) =>
+  Object.fromEntries([US, ...peers].map((name) => [name, trialOn(BROKERS[name]!)]));
+const flows = (peers: string[], load: Parameters<typeof flow>[1]) =>
+  each(peers, (start) => flow(start, load));
+
+const largeBodies = (name: string, size: number, ready: number): Comparison => ({
+  name: name.replace(' ', '').toLowerCase(),
+  title: `Bodies of ${name}`,
+  trials: flows([GO_DISK], { size, publishers: 4, ready }),
+  targets: [{ figure: 'perSecond', against: [GO_DISK], atLeast: 1.5 }],
+});
+
+const client = (job: string, title: string): Comparison => ({
+  name: `client-${job}`,
+  title,
+  trials: {
+    [US]: nodeClient(ourNsqd(), 'nsqube', job, 100_000),
+    nsqjs: nodeClient(ourNsqd(), 'nsqjs', job, 100_000),
+  },
+  targets: [{ figure: 'perSecond', against: ['nsqjs'], atLeast: 3 }],
+});
+
+export const COMPARISONS: Comparison[] = [
+  {
+    name: 'mpub',
+    title: 'MPUB of 200, one channel',
+    trials: flows([...IN_MEMORY, GO_DISK], BATCHES),
+    targets: [
+      { figure: 'perCpuSecond', against: IN_MEMORY, atLeast: 3 },
+      { figure: 'perSecond', against: IN_MEMORY, atLeast: 1 },
+    ],
+  },
+  {
+    name: 'channels',
+    title: 'MPUB of 200, four channels',
+    trials: flows(IN_MEMORY, { ...BATCHES, channels: 4 }),
+    targets: [{ figure: 'perCpuSecond', against: IN_MEMORY, atLeast: 5 }],
+  },
+  {
+    name: 'pub',
+    title: 'PUB from 32 connections',
+    trials: flows([...IN_MEMORY, GO_DISK], { publishers: 32 }),
+    targets: [{ figure: 'perCpuSecond', against: IN_MEMORY, atLeast: 1.1 }],
+  },
+  largeBodies('16 KiB', 16 * 1024, 200),
+  largeBodies('1 MiB', 1024 * 1024, 16),
+  {
+    name: 'backlog',
+    title: 'Draining 5 million',
+    trials: each([GO], (start) => backlog(start, 5_000_000)),
+    targets: [{ figure: 'perSecond', against: [GO], atLeast: 5 }],
+  },
+  {
+    name: 'fsync',
+    title: 'PUB from 32 connections, with fsync',
+    trials: {
+      ...flows([GO_FSYNC, JETSTREAM_FSYNC], { publishers: 32 }),
+      [US]: flow(ourNsqd('--sync-every=1'), { publishers: 32 }),
+    },
+    targets: [
+      { figure: 'perSecond', against: [GO_FSYNC], atLeast: 5 },
+      { figure: 'perSecond', against: [JETSTREAM_FSYNC], atLeast: 1 },
+    ],
+  },
+  {
+    name: 'pipelined',
+    title: 'Pipelined publishes',
+    trials: flows([JETSTREAM], { window: 1000 }),
+    targets: [{ figure: 'perCpuSecond', against: [JETSTREAM], atLeast: 2 }],
+  },
+  {
+    name: 'latency',
+    title: '1,000 a second, 200 in flight',
+    trials: {
+      ...flows([GO], PACED),
+      'Go, unbuffered': flow(goNsqd(), { ...PACED, buffering: 'off' }),
+    },
+    targets: [{ figure: 'p99Ms', against: [GO], atMost: 0.1 }],
+  },
+  {
+    name: 'latency-1',
+    title: '1,000 a second, 1 in flight',
+    trials: flows([GO], { ...PACED, ready: 1 }),
+    targets: [{ figure: 'p99Ms', against: [GO], atMost: 0.1 }],
+  },
+  {
+    name: 'request',
+    title: 'Request/reply, one at a time',
+    trials: {
+      [US]: nodeClient(ourNsqd(), 'nsqube', 'request', 5000),
+      NATS: nodeClient(natsServer(), 'nats', 'request', 5000),
+    },
+    targets: [{ figure: 'medianMs', against: ['NATS'], atMost: 1.5 }],
+  },
+  client('publish', 'Node client, publishing'),
+  client('consume', 'Node client, consuming'),
+  {
+    name: 'lookup',
+    title: '`/lookup`',
+    trials: { [US]: lookups(ourLookupd), [GO]: lookups(goLookupd) },
+    targets: [{ figure: 'perCpuSecond', against: [GO], atLeast: 1 }],
+  },
+  { name: 'start', title: 'Starting empty', trials: each([GO], startUp), targets: [] },
+];

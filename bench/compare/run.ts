@@ -1,0 +1,52 @@
+// Measures nsqube and its peers in turn. docs/performance.md has the method.
+import { execFileSync } from 'node:child_process';
+import { cpus, loadavg, release, totalmem } from 'node:os';
+import { InvalidArgumentError, program } from 'commander';
+import { Sandbox } from '../../test/support/daemons.js';
+import { COMPARISONS } from './comparisons.js';
+import { figuresTable, judge, targetsTable, type Result } from './report.js';
+
+function positive(text: string): number {
+  if (Number(text) > 0) return Number(text);
+  throw new InvalidArgumentError('It must be a number above 0.');
+}
+
+const names = COMPARISONS.map(({ name }) => name);
+const { rounds, smoke } = program
+  .name('npm run bench --')
+  .argument('[work...]', `any of ${names.join(', ')}; all by default`)
+  .option('--rounds <count>', 'how often to run each contender', positive, 5)
+  .option('--smoke', 'only check that it runs: one short round, and no figures')
+  .parse()
+  .opts<{ rounds: number; smoke?: true }>();
+const unknown = program.args.find((name) => !names.includes(name));
+if (unknown !== undefined) program.error(`${unknown} is not one of ${names.join(', ')}.`);
+
+const chosen = COMPARISONS.filter(({ name }) => !program.args[0] || program.args.includes(name));
+const results: Result[] = chosen.map((comparison) => ({ comparison, samples: {} }));
+const loadBefore = loadavg()[0]!;
+
+// Rounds are outermost, so that a slow minute of the machine falls on every contender alike.
+for (let round = 1; round <= (smoke ? 1 : rounds); round++) {
+  for (const { comparison, samples } of results) {
+    for (const [name, trial] of Object.entries(comparison.trials)) {
+      const sandbox = new Sandbox();
+      const sample = await trial(sandbox, smoke ? 0.02 : 1).finally(() => sandbox.cleanUp());
+      (samples[name] ??= []).push(sample);
+      console.error(`round ${round}: ${comparison.name}, ${name}`);
+      // Or the next contender would pay for this one's dirty pages.
+      execFileSync('sync');
+    }
+  }
+}
+
+if (!smoke) {
+  const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
+  const software = `Linux ${release().split('-')[0]}, Node ${process.versions.node}`;
+  console.log(`${machine}, ${software}; ${rounds} rounds; load before: ${loadBefore.toFixed(1)}\n`);
+  console.log(`${targetsTable(results)}\n\n${figuresTable(results)}`);
+  const met = results.flatMap((one) =>
+    one.comparison.targets.map((goal) => judge(one, goal).isMet),
+  );
+  if (met.includes(false)) process.exitCode = 1;
+}
