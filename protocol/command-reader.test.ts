@@ -19,7 +19,8 @@ function listed({ bytes, count }: Bodies) {
 
 /**
  * All that a reader makes of the chunks, with any refusal last. Bodies are read only at the end,
- * as the broker reads them late. With `pausing`, it stops after every line.
+ * as the broker reads them late, and each chunk is overwritten, as nsqd does.
+ * With `pausing`, it stops after every line.
  */
 function parse(magic: string, chunks: Buffer[], pausing = false) {
   const events: (() => unknown)[] = [];
@@ -41,7 +42,9 @@ function parse(magic: string, chunks: Buffer[], pausing = false) {
   });
   try {
     for (const chunk of chunks) {
-      reader.push(chunk);
+      const lent = Buffer.from(chunk);
+      reader.push(lent);
+      lent.fill('?');
       while (paused) {
         paused = false;
         reader.resume();

@@ -30,14 +30,16 @@ export interface CommandHandler {
 
 /**
  * Splits the input of either TCP protocol into magic, lines and bodies, however it was chunked.
- * It parses in place and copies only what straddles two chunks. What the handler throws comes
- * out of `push`, `resume` and `finish`; the reader is then of no further use.
+ * It parses in place, and copies only bodies and what straddles two chunks. What the handler
+ * throws comes out of `push`, `resume` and `finish`; the reader is then of no further use.
  */
 export class CommandReader {
   /** Commands read so far, each with its whole body. */
   commandCount = 0;
 
   private bytes = NOTHING;
+  /** Whether `bytes` is the chunk that is being pushed. */
+  private isBorrowed = false;
   private start = 0;
   private end = 0;
   /** Parsing cannot advance with fewer unread bytes than this. */
@@ -58,9 +60,20 @@ export class CommandReader {
     return this.body !== undefined;
   }
 
+  /** The caller may overwrite the chunk afterwards. */
   push(chunk: Buffer): void {
-    this.append(chunk);
+    if (this.start === this.end) {
+      this.bytes = chunk;
+      this.isBorrowed = true;
+      this.start = 0;
+      this.end = chunk.length;
+    } else {
+      if (this.end + chunk.length > this.bytes.length) this.moveUnread(chunk.length);
+      this.end += chunk.copy(this.bytes, this.end);
+    }
     this.parse();
+    if (this.isBorrowed && this.start < this.end) this.moveUnread(0);
+    this.isBorrowed = false;
   }
 
   /** Holds back further commands. The caller must also stop pushing, or the input piles up. */
@@ -86,23 +99,15 @@ export class CommandReader {
     if (this.body) throw this.body.cutShort(this.end - this.start);
   }
 
-  private append(chunk: Buffer): void {
+  /** Into a buffer of its own, with room for `coming` more bytes at the least. */
+  private moveUnread(coming: number): void {
     const unread = this.end - this.start;
-    if (unread === 0) {
-      this.bytes = chunk;
-      this.start = 0;
-      this.end = chunk.length;
-      return;
-    }
-    if (this.end + chunk.length > this.bytes.length) {
-      // Doubling keeps the copying linear when a body's length is learned piece by piece.
-      const grown = Buffer.allocUnsafe(Math.max(this.needed, unread * 2) + chunk.length);
-      this.bytes.copy(grown, 0, this.start, this.end);
-      this.bytes = grown;
-      this.start = 0;
-      this.end = unread;
-    }
-    this.end += chunk.copy(this.bytes, this.end);
+    // Doubling keeps the copying linear when a body's length is learned piece by piece.
+    const moved = Buffer.allocUnsafe(Math.max(this.needed, unread * 2, unread + coming));
+    this.bytes.copy(moved, 0, this.start, this.end);
+    this.bytes = moved;
+    this.start = 0;
+    this.end = unread;
   }
 
   private parse(): void {
@@ -155,6 +160,13 @@ export class CommandReader {
     this.needed = 1;
     this.body = undefined;
     this.commandCount++;
-    body.accept(bytes.subarray(start, start + length));
+    const whole = bytes.subarray(start, start + length);
+    body.accept(this.isBorrowed ? copyOf(whole) : whole);
   }
+}
+
+function copyOf(bytes: Buffer): Buffer {
+  const copy = Buffer.allocUnsafe(bytes.length);
+  copy.set(bytes);
+  return copy;
 }

@@ -78,10 +78,10 @@ export class FlightTable {
    */
   find(bytes: Buffer, at: number, holder: number): number {
     const { slots } = this;
-    const a = bytes.readInt32LE(at);
-    const b = bytes.readInt32LE(at + 4);
-    const c = bytes.readInt32LE(at + 8);
-    const d = bytes.readInt32LE(at + 12);
+    const a = wordAt(bytes, at);
+    const b = wordAt(bytes, at + 4);
+    const c = wordAt(bytes, at + 8);
+    const d = wordAt(bytes, at + 12);
     let found = NO_SLOT;
     let slot = this.chains[this.chainOf(a, b, c, d)] ?? NO_SLOT;
     for (; slot !== NO_SLOT; slot = this.next(slot)) {
@@ -205,4 +205,14 @@ export class FlightTable {
     // The top bits are the well-mixed ones.
     return hash >>> (Math.clz32(this.chains.length) + 1);
   }
+}
+
+/** `readInt32LE` without its checks, which cost as much as the rest of a FIN. */
+function wordAt(bytes: Buffer, at: number): number {
+  return (
+    (bytes[at] ?? 0) |
+    ((bytes[at + 1] ?? 0) << 8) |
+    ((bytes[at + 2] ?? 0) << 16) |
+    ((bytes[at + 3] ?? 0) << 24)
+  );
 }

@@ -1,4 +1,5 @@
-import { crc32 } from 'node:zlib';
+import { crc32 } from '@node-rs/crc32';
+import { noteBuffer } from '../../common/heap.js';
 import { FORMAT_VERSION } from './state-file.js';
 
 /** `NQB`, then the format version. */
@@ -38,6 +39,7 @@ export function encodeBatches(
   const bytes = Buffer.allocUnsafe(
     drafts.reduce((sum, draft) => sum + BATCH_HEADER_BYTES + draft.payloadBytes, 0),
   );
+  noteBuffer(bytes.length);
   const batches: Batch[] = [];
   let at = 0;
   let seq = firstSeq;

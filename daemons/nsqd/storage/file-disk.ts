@@ -2,6 +2,7 @@ import fs from 'node:fs';
 import { promisify } from 'node:util';
 import pLimit from 'p-limit';
 import { codeOf } from '../../common/errors.js';
+import { noteBuffer } from '../../common/heap.js';
 import { isWithin, type Disk } from './disk.js';
 
 /** However many topics there are, most of the process's descriptors are left for sockets. */
@@ -43,6 +44,7 @@ export class FileDisk implements Disk {
 
   read(path: string, position: number, length: number): Buffer {
     const bytes = Buffer.allocUnsafe(length);
+    noteBuffer(length);
     let filled = 0;
     try {
       const { fd } = this.open(path);

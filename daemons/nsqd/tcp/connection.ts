@@ -1,10 +1,10 @@
-import type { Socket } from 'node:net';
-import type { Duplex } from 'node:stream';
 import { CommandReader, type CommandHandler } from '../../../protocol/command-reader.js';
 import { LineTooLongError, ProtocolError, type ErrorCode } from '../../../protocol/errors.js';
 import { errorFrame, HEARTBEAT_FRAME, NSQD_MAGIC } from '../../../protocol/frames.js';
 import { messageOf } from '../../common/errors.js';
+import { noteBuffer } from '../../common/heap.js';
 import type { Logger } from '../../common/logger.js';
+import type { DirectSocket } from './direct-socket.js';
 import { Liveness } from './liveness.js';
 import { Replies, type ReplySink } from './replies.js';
 import { Transport } from './transport.js';
@@ -38,9 +38,12 @@ export class Connection implements ReplySink {
   private isWaiting = false;
   private inputEnded = false;
   private unreadReplyBytes = 0;
+  /** Messages that leave at the end of this tick. */
+  private output: Buffer[] = [];
+  private outputBytes = 0;
 
   constructor(
-    socket: Socket,
+    socket: DirectSocket,
     private readonly handler: ConnectionHandler,
     private readonly logger: Logger,
     private readonly remote: string,
@@ -48,6 +51,7 @@ export class Connection implements ReplySink {
     this.reader = new CommandReader(NSQD_MAGIC, handler);
     this.transport = new Transport(socket, {
       data: (chunk) => {
+        noteBuffer(chunk.length);
         this.read(chunk);
       },
       end: () => {
@@ -82,7 +86,7 @@ export class Connection implements ReplySink {
   }
 
   get congested(): boolean {
-    return this.transport.stream.writableLength >= CONGESTED_BYTES;
+    return this.outputBytes + this.transport.stream.writableLength >= CONGESTED_BYTES;
   }
 
   get isOpen(): boolean {
@@ -95,17 +99,13 @@ export class Connection implements ReplySink {
 
   /** All the messages of one dispatch leave in one system call. */
   deliver(frames: Buffer): void {
-    const { stream } = this.transport;
-    if (stream.writableCorked === 0) {
-      stream.cork();
-      process.nextTick(uncork, stream);
-    }
-    stream.write(frames);
+    this.outputBytes += frames.length;
+    if (this.output.push(frames) === 1) process.nextTick(this.flush);
   }
 
   write(bytes: Buffer): void {
-    const { stream } = this.transport;
-    if (stream.writable && !stream.write(bytes)) this.unreadReplyBytes += bytes.length;
+    this.output.push(bytes);
+    if (!this.flush()) this.unreadReplyBytes += bytes.length;
   }
 
   /** Call only while commands are held back. */
@@ -147,6 +147,7 @@ export class Connection implements ReplySink {
   advanced(): void {
     const { transport, replies } = this;
     if (this.isClosing) {
+      this.flush();
       if (replies.pending === 0) transport.close();
       return;
     }
@@ -157,6 +158,17 @@ export class Connection implements ReplySink {
     if (backedUp || this.isWaiting) transport.stream.pause();
     else if (transport.stream.isPaused()) transport.stream.resume();
   }
+
+  private readonly flush = (): boolean => {
+    const { output, congested } = this;
+    if (output.length === 0) return true;
+    this.output = [];
+    this.outputBytes = 0;
+    const hasRoom = this.transport.write(output);
+    // The stream says `drain` only for what it had to queue.
+    if (congested && hasRoom) this.handler.drained();
+    return hasRoom;
+  };
 
   /** Runs the commands in `chunk` or, without one, those that were held back. */
   private read(chunk?: Buffer): void {
@@ -188,8 +200,4 @@ export class Connection implements ReplySink {
     }
     this.close();
   }
-}
-
-function uncork(stream: Duplex): void {
-  stream.uncork();
 }

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { listen, type ListenAddress } from '../../common/listen.js';
 import type { Services } from '../services.js';
+import { DirectSocket } from './direct-socket.js';
 import { Session } from './session.js';
 
 export interface TcpServer {
@@ -14,7 +15,9 @@ export interface TcpServer {
 export async function serveTcp(services: Services): Promise<TcpServer> {
   const sessions = new Set<Session>();
   // Half-open, so that a client that has finished sending still gets its replies.
-  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+  const options = { allowHalfOpen: true, noDelay: true, pauseOnConnect: true };
+  const server = createServer(options, (accepted) => {
+    const socket = DirectSocket.takeOver(accepted);
     const session = new Session(socket, services);
     sessions.add(session);
     socket.on('close', () => sessions.delete(session));

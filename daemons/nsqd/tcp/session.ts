@@ -1,4 +1,3 @@
-import type { Socket } from 'node:net';
 import {
   commandBody,
   MessageBody,
@@ -16,6 +15,7 @@ import { lacksResponders, publish, SealedError, type Services } from '../service
 import { invalid, required, validName, wholeNumber, wrongState } from './arguments.js';
 import { Connection, publishFailure, type ConnectionHandler } from './connection.js';
 import { Consuming } from './consuming.js';
+import type { DirectSocket } from './direct-socket.js';
 import { Handshake } from './handshake.js';
 
 const FIN_WORD = Buffer.from('FIN ').readInt32BE();
@@ -33,9 +33,11 @@ export class Session implements ConnectionHandler, Consumer {
   private readonly connectedAt = Math.floor(Date.now() / 1000);
   private readonly handshake: Handshake;
   private consuming: Consuming | undefined;
+  /** A publisher mostly repeats one PUB line, which is then parsed once. */
+  private lastPub: { line: Uint8Array; body: Body } | undefined;
 
   constructor(
-    socket: Socket,
+    socket: DirectSocket,
     private readonly services: Services,
   ) {
     const remote = remoteOf(socket);
@@ -66,38 +68,8 @@ export class Session implements ConnectionHandler, Consumer {
       this.consuming.finish(bytes, start + 4);
       return undefined;
     }
-    const [verb = '', ...args] = bytes.toString('utf8', start, end).split(' ');
-    if (this.handshake.needsTls && verb !== 'IDENTIFY') {
-      throw invalid(`cannot ${verb} in current state (TLS required)`);
-    }
-    switch (verb) {
-      case 'PUB':
-      case 'MPUB':
-      case 'DPUB':
-        return this.publishBody(verb, args);
-      case 'IDENTIFY':
-      case 'AUTH':
-        return this.handshakeBody(verb, args);
-      case 'SUB':
-        this.subscribe(args);
-        break;
-      case 'RDY':
-        this.subscribed(verb).ready(args[0]);
-        break;
-      case 'FIN':
-      case 'REQ':
-      case 'TOUCH':
-        this.subscribed(verb).answer(verb, args, bytes.subarray(start, end));
-        break;
-      case 'CLS':
-        this.subscribed(verb).leave();
-        break;
-      case 'NOP':
-        break;
-      default:
-        throw invalid(`invalid command ${verb}`);
-    }
-    return undefined;
+    if (this.lastPub && isRepeated(this.lastPub.line, bytes, start, end)) return this.lastPub.body;
+    return this.run(bytes, start, end);
   }
 
   /** Closes the connection between two commands, unless it consumes, so that it goes elsewhere. */
@@ -146,6 +118,47 @@ export class Session implements ConnectionHandler, Consumer {
       ...(counts.length > 0 && { pub_counts: counts }),
       ...handshake.tlsStats(),
     };
+  }
+
+  private run(bytes: Buffer, start: number, end: number): Body | undefined {
+    const [verb = '', ...args] = bytes.toString('utf8', start, end).split(' ');
+    if (this.handshake.needsTls && verb !== 'IDENTIFY') {
+      throw invalid(`cannot ${verb} in current state (TLS required)`);
+    }
+    switch (verb) {
+      case 'PUB': {
+        const body = this.publishBody(verb, args);
+        // Words behind the topic are ignored, and may be many.
+        if (args.length === 1)
+          this.lastPub = { line: Uint8Array.from(bytes.subarray(start, end)), body };
+        return body;
+      }
+      case 'MPUB':
+      case 'DPUB':
+        return this.publishBody(verb, args);
+      case 'IDENTIFY':
+      case 'AUTH':
+        return this.handshakeBody(verb, args);
+      case 'SUB':
+        this.subscribe(args);
+        break;
+      case 'RDY':
+        this.subscribed(verb).ready(args[0]);
+        break;
+      case 'FIN':
+      case 'REQ':
+      case 'TOUCH':
+        this.subscribed(verb).answer(verb, args, bytes.subarray(start, end));
+        break;
+      case 'CLS':
+        this.subscribed(verb).leave();
+        break;
+      case 'NOP':
+        break;
+      default:
+        throw invalid(`invalid command ${verb}`);
+    }
+    return undefined;
   }
 
   private subscribed(verb: string): Consuming {
@@ -239,4 +252,10 @@ export class Session implements ConnectionHandler, Consumer {
     }
     replies.send(OK_FRAME);
   }
+}
+
+function isRepeated(line: Uint8Array, bytes: Buffer, start: number, end: number): boolean {
+  if (line.length !== end - start) return false;
+  for (let at = start; at < end; at++) if (line[at - start] !== bytes[at]) return false;
+  return true;
 }

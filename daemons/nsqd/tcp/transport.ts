@@ -5,9 +5,11 @@ import type { Codec } from '../../../protocol/compression/codec.js';
 import { CompressedStream } from '../../../protocol/compression/compressed-stream.js';
 import { closeGently } from '../../common/listen.js';
 import type { TlsAcceptor } from '../tls/acceptor.js';
+import type { DirectSocket } from './direct-socket.js';
 
 /** Hears the outermost layer, whichever that is. */
 export interface TransportListener {
+  /** The chunk may be overwritten afterwards. */
   data: (chunk: Buffer) => void;
   end: () => void;
   drain: () => void;
@@ -22,11 +24,12 @@ export class Transport {
   private isInTlsHandshake = false;
 
   constructor(
-    private readonly socket: Socket,
+    private readonly socket: DirectSocket,
     private readonly listener: TransportListener,
   ) {
     this.stream = socket;
     this.attach(socket);
+    socket.onInput = listener.data;
   }
 
   /** The layer whose output counts as sent when the kernel has it. */
@@ -36,6 +39,23 @@ export class Transport {
 
   get decodeError(): Error | undefined {
     return this.stream instanceof CompressedStream ? this.stream.decodeError : undefined;
+  }
+
+  /** Writes the parts together. False if output is backed up, until `drain`. */
+  write(parts: readonly Buffer[]): boolean {
+    const { stream, socket } = this;
+    if (!stream.writable) return true;
+    let sent = stream === socket ? socket.writeAtOnce(parts) : 0;
+    let hasRoom = true;
+    for (const part of parts) {
+      if (sent < part.length) {
+        if (stream.writableCorked === 0) stream.cork();
+        hasRoom = stream.write(sent > 0 ? part.subarray(sent) : part);
+      }
+      sent -= part.length;
+    }
+    if (sent < 0) stream.uncork();
+    return hasRoom;
   }
 
   /** `unread` is input that came too early, here and in `addCompression`. It is never run as it is. */
@@ -77,6 +97,7 @@ export class Transport {
     if (!stream.readable || !stream.writable) throw new Error('the connection has ended');
     const { data, end, drain } = this.listener;
     stream.pause().off('data', data).off('end', end).off('drain', drain);
+    this.socket.onInput = undefined;
     if (unread.length > 0) stream.unshift(unread);
   }
 }

@@ -1,0 +1,35 @@
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
+const SWEEP_EVERY_BYTES = 8 * 1024 * 1024;
+
+let collect: ((options: { type: 'minor' }) => void) | undefined;
+let unsweptBytes = 0;
+
+/**
+ * On a large machine V8 grows its young generation to 128 MiB. Messages are not on the heap, so
+ * that buys nothing here. The flag that sets its size works only on Node's own command line; this
+ * one is read each time that it would grow.
+ */
+export function keepHeapSmall(): void {
+  setFlagsFromString('--semi-space-growth-factor=1');
+  setFlagsFromString('--expose-gc');
+  collect = runInNewContext('globalThis.gc') as typeof collect;
+}
+
+/**
+ * Call with the size of each new buffer of messages. They fill no heap, so V8 lets 64 MiB of dead
+ * ones pile up and then marks the whole heap, which can cost more than moving the messages did.
+ * A young collection frees them in a fraction of a millisecond, while their pages are still warm.
+ */
+export function noteBuffer(bytes: number): void {
+  const before = unsweptBytes;
+  unsweptBytes += bytes;
+  // Not at once: the buffers of this turn would survive, and be kept as old.
+  if (before < SWEEP_EVERY_BYTES && unsweptBytes >= SWEEP_EVERY_BYTES) setImmediate(sweep);
+}
+
+function sweep(): void {
+  unsweptBytes = 0;
+  collect?.({ type: 'minor' });
+}
