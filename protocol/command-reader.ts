@@ -24,6 +24,11 @@ export interface Body {
 export interface CommandHandler {
   /** The right magic has arrived. */
   greeted(): void;
+  /**
+   * May run some whole commands at the start of `bytes[start..end)` that it knows by sight.
+   * Says where it stopped.
+   */
+  shortCut?(bytes: Buffer, start: number, end: number): number;
   /** Gets a line without its terminator, and returns the body that must follow it, if any. */
   command(bytes: Buffer, start: number, end: number): Body | undefined;
 }
@@ -34,7 +39,7 @@ export interface CommandHandler {
  * throws comes out of `push`, `resume` and `finish`; the reader is then of no further use.
  */
 export class CommandReader {
-  /** Commands read so far, each with its whole body. */
+  /** Rises whenever a command has been read with its whole body. */
   commandCount = 0;
 
   private bytes = NOTHING;
@@ -113,8 +118,8 @@ export class CommandReader {
   private parse(): void {
     while (!this.paused && this.end - this.start >= this.needed) {
       if (this.body) this.readBody(this.body);
-      else if (this.greeted) this.readLine();
-      else this.readMagic();
+      else if (!this.greeted) this.readMagic();
+      else if (!this.tookShortCut()) this.readLine();
     }
     // An idle connection holds no buffer.
     if (this.start === this.end) this.bytes = NOTHING;
@@ -127,6 +132,15 @@ export class CommandReader {
     this.needed = 1;
     this.greeted = true;
     this.handler.greeted();
+  }
+
+  private tookShortCut(): boolean {
+    const next = this.handler.shortCut?.(this.bytes, this.start, this.end) ?? this.start;
+    if (next === this.start) return false;
+    this.start = next;
+    this.needed = 1;
+    this.commandCount++;
+    return true;
   }
 
   private readLine(): void {

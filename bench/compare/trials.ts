@@ -20,8 +20,9 @@ export interface Sample {
 export type Trial = (sandbox: Sandbox, scale: number) => Promise<Sample>;
 type Load = Record<string, string | number>;
 
-const RUN_SECONDS = 2;
-const WARM_UP_SECONDS = 0.5;
+const RUN_SECONDS = 3;
+/** V8 compiles again after the first connection closes, and after the first checkpoint. */
+const WARM_UP_SECONDS = [1, 2];
 const TRIAL_LIMIT_MS = 600_000;
 
 interface Figures {
@@ -50,7 +51,9 @@ async function metered({ pid }: Running, work: () => Promise<Figures>): Promise<
 }
 
 async function warmedUp(daemon: Running, load: Load, scale: number): Promise<Sample> {
-  await generate(daemon, { ...load, topic: 'warm', duration: `${WARM_UP_SECONDS * scale}s` });
+  for (const seconds of WARM_UP_SECONDS) {
+    await generate(daemon, { ...load, topic: `warm${seconds}`, duration: `${seconds * scale}s` });
+  }
   return metered(daemon, () => generate(daemon, { ...load, duration: `${RUN_SECONDS * scale}s` }));
 }
 

@@ -15,6 +15,9 @@ export function keepHeapSmall(): void {
   setFlagsFromString('--semi-space-growth-factor=1');
   setFlagsFromString('--expose-gc');
   collect = runInNewContext('globalThis.gc') as typeof collect;
+  // Once glibc has freed a block this large, it keeps up to twice as much for reuse. Otherwise it
+  // would give back the pages of each sweep, and fault them in again.
+  Buffer.allocUnsafeSlow(2 * SWEEP_EVERY_BYTES);
 }
 
 /**

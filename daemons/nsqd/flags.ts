@@ -122,7 +122,7 @@ export const nsqdFlags = {
     'Limit on the heartbeat interval a client may ask for.',
   ),
   maxOutputBufferSize: flag(count(64), '65536', 'Limit on output_buffer_size in IDENTIFY.'),
-  outputBufferTimeout: flag(timeout, '250ms', 'Reported in IDENTIFY. Output is never held back.'),
+  outputBufferTimeout: flag(timeout, '250ms', 'Reported in IDENTIFY. Output waits 1 ms at most.'),
   minOutputBufferTimeout: flag(timeout, '25ms', 'Least output_buffer_timeout in IDENTIFY.'),
   maxOutputBufferTimeout: flag(timeout, '30s', 'Limit on output_buffer_timeout in IDENTIFY.'),
   snappy: flag(boolean, 'true', 'Let clients ask for snappy compression.'),

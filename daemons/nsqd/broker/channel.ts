@@ -279,8 +279,8 @@ export class Channel {
   }
 
   private answered(subscription: Subscription): void {
-    subscription.inFlight--;
-    this.hungry.add(subscription);
+    // Below its limit it is hungry already, or congested and will offer itself.
+    if (subscription.inFlight-- === subscription.ready) this.hungry.add(subscription);
     this.dispatchSoon();
   }
 

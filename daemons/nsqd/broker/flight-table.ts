@@ -1,4 +1,5 @@
 import { MessageField } from '../../../protocol/frames.js';
+import { wordAt } from '../../../protocol/words.js';
 import type { Lane, Run } from '../storage/source.js';
 
 /** Who has a message, when it is not a subscription. Those have positive numbers. */
@@ -199,20 +200,20 @@ export class FlightTable {
     );
   }
 
+  /**
+   * Ids mostly count up in hex. The value of the last two digits is added to a hash of the rest,
+   * so that neighbours get neighbouring chains, and never the same one.
+   */
   private chainOf(a: number, b: number, c: number, d: number): number {
     const mixed = Math.imul(Math.imul(a ^ (b >>> 4) ^ b, 0x85ebca6b) + c, 0xc2b2ae35);
-    const hash = Math.imul((mixed ^ (mixed >>> 15)) + (d ^ (d >>> 12)), 0x9e3779b1);
+    const hash = Math.imul((mixed ^ (mixed >>> 15)) + (d & 0xffff), 0x9e3779b1);
+    const count = 16 * hexValue(d >>> 16) + hexValue(d >>> 24);
     // The top bits are the well-mixed ones.
-    return hash >>> (Math.clz32(this.chains.length) + 1);
+    return ((hash >>> (Math.clz32(this.chains.length) + 1)) + count) & (this.chains.length - 1);
   }
 }
 
-/** `readInt32LE` without its checks, which cost as much as the rest of a FIN. */
-function wordAt(bytes: Buffer, at: number): number {
-  return (
-    (bytes[at] ?? 0) |
-    ((bytes[at + 1] ?? 0) << 8) |
-    ((bytes[at + 2] ?? 0) << 16) |
-    ((bytes[at + 3] ?? 0) << 24)
-  );
+/** Of the digit in the lowest byte. */
+function hexValue(digit: number): number {
+  return (digit & 0xf) + 9 * ((digit >>> 6) & 1);
 }

@@ -17,7 +17,7 @@ export class Intake<Publish extends Bodies> {
   private stored: Promise<void> | undefined;
   private settle: ((outcome: Promise<void>) => void) | undefined;
 
-  /** `store` writes before its first `await`, and resolves when the publishers may have `OK`. */
+  /** `store` writes before it returns, and resolves when the publishers may have `OK`. */
   constructor(
     private readonly clock: Clock,
     private readonly store: (publishes: Publish[], count: number) => Promise<void>,

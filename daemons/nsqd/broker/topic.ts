@@ -3,12 +3,13 @@ import { SIZE_BYTES } from '../../../protocol/command-reader.js';
 import type { QueueLimits } from '../../../protocol/limits.js';
 import { isEphemeral } from '../../../protocol/names.js';
 import { allDone, SharedRuns } from '../../common/concurrency.js';
+import { asError } from '../../common/errors.js';
 import type { ChannelStore } from '../storage/channel-store.js';
 import type { TopicStore } from '../storage/topic-store.js';
 import { Channel } from './channel.js';
 import type { Checkpointed } from './checkpointer.js';
 import type { BrokerContext } from './context.js';
-import { FanOut } from './fan-out.js';
+import { FanOut, type Sync } from './fan-out.js';
 import { Framer } from './framing.js';
 import { Intake } from './intake.js';
 import { Limiter } from './limiter.js';
@@ -20,7 +21,9 @@ interface DeferredPublish extends Bodies {
 
 /** Beyond this, `OK` waits for the fsync, which slows publishers to the speed of the disk. */
 const MAX_UNSYNCED_BYTES = 64 * 1024 * 1024;
-const DROPPED = Promise.resolve();
+/** An fsync starts at this much, so that the disk works while more comes in. */
+const SYNC_AHEAD_BYTES = 16 * 1024 * 1024;
+const DONE = Promise.resolve();
 
 /**
  * A topic: takes publishes, and owns its channels. Each change that an operator can order takes
@@ -93,7 +96,7 @@ export class Topic implements Checkpointed {
   publish(bodies: Bodies, delayMs = 0): Promise<void> {
     if (this.ephemeral && this.fanOut.isFull()) {
       this.count([bodies], bodies.count);
-      return DROPPED;
+      return DONE;
     }
     this.limits.checkRoom(bodies.count);
     return delayMs > 0 ? this.deferredIntake.add({ ...bodies, delayMs }) : this.intake.add(bodies);
@@ -210,35 +213,40 @@ export class Topic implements Checkpointed {
     for (const channel of this.channels.values()) channel.close();
   }
 
-  /** `write` stores the messages, and gives the function that syncs them. */
-  private async commit(
+  /**
+   * `write` stores the messages, and gives the function that syncs them. Not `async`, which would
+   * keep the bodies in memory until the sync is over.
+   */
+  private commit(
     kind: 'queued' | 'deferred',
     publishes: readonly Bodies[],
     count: number,
-    write: (framer: Framer) => () => Promise<void>,
+    write: (framer: Framer) => Sync,
   ): Promise<void> {
-    const { ids, clock, settings, health } = this.context;
+    const { ids, clock, health } = this.context;
     try {
       if (!this.ephemeral) health.checkRoom();
       ids.prepare(count);
       const sync = write(new Framer(ids, clock.wall()));
       this.count(publishes, count);
-      this.unsynced[kind] += count;
-      const mustWait =
-        settings.syncEvery === 1 || this.store.log.unsyncedBytes > MAX_UNSYNCED_BYTES;
-      if (this.ephemeral || (!mustWait && this.unsynced[kind] < settings.syncEvery)) return;
-      this.unsynced[kind] = 0;
-      if (mustWait) {
-        await sync();
-      } else {
-        sync().catch((error: unknown) => {
-          health.failed(error);
-        });
-      }
+      return this.ephemeral ? DONE : this.syncIfDue(kind, count, sync);
     } catch (error) {
       health.failed(error);
-      throw error;
+      return Promise.reject(asError(error));
     }
+  }
+
+  private syncIfDue(kind: 'queued' | 'deferred', count: number, sync: Sync): Promise<void> {
+    const { settings, health } = this.context;
+    const { unsyncedBytes } = this.store.log;
+    this.unsynced[kind] += count;
+    if (this.unsynced[kind] < settings.syncEvery && unsyncedBytes < SYNC_AHEAD_BYTES) return DONE;
+    this.unsynced[kind] = 0;
+    const synced = sync();
+    synced.catch((error: unknown) => {
+      health.failed(error);
+    });
+    return settings.syncEvery === 1 || unsyncedBytes > MAX_UNSYNCED_BYTES ? synced : DONE;
   }
 
   private count(publishes: readonly Bodies[], count: number): void {

@@ -23,6 +23,7 @@ export class FileDisk implements Disk {
   protected readonly openFlags: string = 'r+';
   /** Least recently used first. */
   private readonly files = new Map<string, OpenFile>();
+  private lastUsed: OpenFile | undefined;
   private readonly syncSlot = pLimit(MAX_CONCURRENT_SYNCS);
 
   list(path: string): string[] {
@@ -110,6 +111,8 @@ export class FileDisk implements Disk {
 
   private open(path: string, flags = this.openFlags): OpenFile {
     const file = this.files.get(path) ?? { fd: fs.openSync(path, flags, FILE_MODE), holders: 1 };
+    if (file === this.lastUsed) return file;
+    this.lastUsed = file;
     this.files.delete(path);
     this.files.set(path, file);
     if (this.files.size > MAX_OPEN_FILES) this.forget(this.files.keys().next().value ?? '');

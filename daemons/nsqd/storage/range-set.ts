@@ -28,6 +28,9 @@ export class RangeSet {
     if (this.bounds[last] === from && to > from) {
       this.bounds[last] = to;
       this.size += to - from;
+    } else if (last < 0 && to > from) {
+      this.bounds = [from, to];
+      this.size = to - from;
     } else {
       this.assign(from, to, true);
     }
@@ -37,6 +40,9 @@ export class RangeSet {
     if (from === this.first && to > from && to < this.firstEnd) {
       this.bounds[0] = to;
       this.size -= to - from;
+    } else if (from === this.first && to - from === this.size && to === this.firstEnd) {
+      this.bounds = [];
+      this.size = 0;
     } else {
       this.assign(from, to, false);
     }

@@ -6,11 +6,10 @@ import { noteBuffer } from '../../common/heap.js';
 import type { Logger } from '../../common/logger.js';
 import type { DirectSocket } from './direct-socket.js';
 import { Liveness } from './liveness.js';
+import { Output } from './output.js';
 import { Replies, type ReplySink } from './replies.js';
 import { Transport } from './transport.js';
 
-/** No further message is sent while this much output waits. */
-const CONGESTED_BYTES = 1024 * 1024;
 /** No further input is read while this many publishes, or this much, wait for the disk... */
 const MAX_PENDING = { replies: 16_384, bytes: 16 * 1024 * 1024 };
 /** ...or this many bytes of replies wait for the client to read. */
@@ -31,6 +30,7 @@ export function publishFailure(verb: string, error: unknown): ProtocolError {
 export class Connection implements ReplySink {
   readonly replies = new Replies(this);
   readonly transport: Transport;
+  readonly output: Output;
   readonly liveness: Liveness;
 
   private readonly reader: CommandReader;
@@ -38,9 +38,6 @@ export class Connection implements ReplySink {
   private isWaiting = false;
   private inputEnded = false;
   private unreadReplyBytes = 0;
-  /** Messages that leave at the end of this tick. */
-  private output: Buffer[] = [];
-  private outputBytes = 0;
 
   constructor(
     socket: DirectSocket,
@@ -71,6 +68,9 @@ export class Connection implements ReplySink {
         this.transport.destroy();
       },
     });
+    this.output = new Output(this.transport, () => {
+      handler.drained();
+    });
     this.liveness = new Liveness(this.transport, {
       sendHeartbeat: () => {
         this.write(HEARTBEAT_FRAME);
@@ -85,10 +85,6 @@ export class Connection implements ReplySink {
     });
   }
 
-  get congested(): boolean {
-    return this.outputBytes + this.transport.stream.writableLength >= CONGESTED_BYTES;
-  }
-
   get isOpen(): boolean {
     return !this.isClosing;
   }
@@ -97,15 +93,8 @@ export class Connection implements ReplySink {
     return this.reader.awaitsBody;
   }
 
-  /** All the messages of one dispatch leave in one system call. */
-  deliver(frames: Buffer): void {
-    this.outputBytes += frames.length;
-    if (this.output.push(frames) === 1) process.nextTick(this.flush);
-  }
-
   write(bytes: Buffer): void {
-    this.output.push(bytes);
-    if (!this.flush()) this.unreadReplyBytes += bytes.length;
+    if (!this.output.send(bytes)) this.unreadReplyBytes += bytes.length;
   }
 
   /** Call only while commands are held back. */
@@ -147,7 +136,7 @@ export class Connection implements ReplySink {
   advanced(): void {
     const { transport, replies } = this;
     if (this.isClosing) {
-      this.flush();
+      this.output.flush();
       if (replies.pending === 0) transport.close();
       return;
     }
@@ -158,17 +147,6 @@ export class Connection implements ReplySink {
     if (backedUp || this.isWaiting) transport.stream.pause();
     else if (transport.stream.isPaused()) transport.stream.resume();
   }
-
-  private readonly flush = (): boolean => {
-    const { output, congested } = this;
-    if (output.length === 0) return true;
-    this.output = [];
-    this.outputBytes = 0;
-    const hasRoom = this.transport.write(output);
-    // The stream says `drain` only for what it had to queue.
-    if (congested && hasRoom) this.handler.drained();
-    return hasRoom;
-  };
 
   /** Runs the commands in `chunk` or, without one, those that were held back. */
   private read(chunk?: Buffer): void {

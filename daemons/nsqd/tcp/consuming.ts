@@ -1,10 +1,15 @@
 import { ProtocolError, type ErrorCode } from '../../../protocol/errors.js';
 import { CLOSE_WAIT_FRAME, errorFrame, MESSAGE_ID_BYTES } from '../../../protocol/frames.js';
+import { wordAt } from '../../../protocol/words.js';
 import type { Channel, Refusal } from '../broker/channel.js';
 import type { Subscription } from '../broker/subscription.js';
 import type { NsqdOptions } from '../flags.js';
 import { invalid, required, wholeNumber, wrongState } from './arguments.js';
 import type { Replies } from './replies.js';
+
+const FIN_WORD = Buffer.from('FIN ').readInt32LE();
+const FIN_BYTES = 4 + MESSAGE_ID_BYTES + 1;
+const LINE_FEED = 0x0a;
 
 /** The commands of a connection that has subscribed. */
 export class Consuming {
@@ -17,6 +22,12 @@ export class Consuming {
     private readonly replies: Replies,
     private readonly options: NsqdOptions,
   ) {}
+
+  /** It has earlier messages to work on, and can take as many again. */
+  get isBusyWithRoom(): boolean {
+    const { inFlight, ready } = this.subscription;
+    return inFlight > 1 && 2 * inFlight <= ready;
+  }
 
   ready(word = '1'): void {
     if (this.isLeaving) return;
@@ -40,12 +51,26 @@ export class Consuming {
     } else if (verb === 'TOUCH') {
       this.report(verb, line, idAt, channel.touch(subscription, line, idAt));
     } else {
-      this.finish(line, idAt);
+      this.report(verb, line, idAt, channel.finish(subscription, line, idAt));
     }
   }
 
-  finish(bytes: Buffer, idAt: number): void {
-    this.report('FIN', bytes, idAt, this.channel.finish(this.subscription, bytes, idAt));
+  /**
+   * Runs the FINs at the start of `bytes[start..end)`, and says where they end. FIN comes once for
+   * each message, so it makes no string. One that is refused or oddly written is left for `answer`.
+   */
+  finishAll(bytes: Buffer, start: number, end: number): number {
+    const { channel, subscription } = this;
+    let at = start;
+    while (
+      at + FIN_BYTES <= end &&
+      bytes[at + FIN_BYTES - 1] === LINE_FEED &&
+      wordAt(bytes, at) === FIN_WORD &&
+      channel.finish(subscription, bytes, at + 4) === undefined
+    ) {
+      at += FIN_BYTES;
+    }
+    return at;
   }
 
   leave(): void {
@@ -67,8 +92,6 @@ export class Consuming {
   private report(verb: string, bytes: Buffer, idAt: number, refusal: Refusal | undefined): void {
     if (refusal === undefined) return;
     const id = bytes.subarray(idAt, idAt + MESSAGE_ID_BYTES);
-    // The short cut for FIN has gone by the line's length alone.
-    checkId(id);
     const error = new ProtocolError(
       `E_${verb}_FAILED` as ErrorCode,
       `${verb} ${id.toString()} failed ${refusal}`,

@@ -16,6 +16,8 @@ const INPUT = Buffer.allocUnsafeSlow(256 * 1024);
 export class DirectSocket extends Socket {
   /** Gets the input in place of 'data' listeners. The bytes are overwritten once it returns. */
   onInput: ((bytes: Buffer) => void) | undefined;
+  /** Negative on Windows. */
+  private readonly fd = (this as Socket as Socket & WithHandle)._handle?.fd ?? -1;
 
   /** Takes over a connection that was accepted with `pauseOnConnect`. */
   static takeOver(accepted: Socket): DirectSocket {
@@ -36,8 +38,8 @@ export class DirectSocket extends Socket {
 
   /** Gives the kernel what it takes at once, and says how many bytes that was. `write` the rest. */
   writeAtOnce(parts: readonly Buffer[]): number {
-    const fd = (this as Socket as Socket & WithHandle)._handle?.fd ?? -1;
-    if (fd < 0 || this.writableLength > 0) return 0;
+    const { fd } = this;
+    if (fd < 0 || this.destroyed || this.writableLength > 0) return 0;
     try {
       return parts.length === 1 ? writeSync(fd, parts[0] as Buffer) : writevSync(fd, parts);
     } catch {

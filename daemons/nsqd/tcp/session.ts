@@ -6,7 +6,7 @@ import {
 } from '../../../protocol/bodies.js';
 import type { Body } from '../../../protocol/command-reader.js';
 import { ProtocolError } from '../../../protocol/errors.js';
-import { errorFrame, MESSAGE_ID_BYTES, OK_FRAME } from '../../../protocol/frames.js';
+import { errorFrame, OK_FRAME } from '../../../protocol/frames.js';
 import type { ClientStats } from '../../../protocol/stats.js';
 import { messageOf } from '../../common/errors.js';
 import { remoteOf } from '../../common/listen.js';
@@ -18,8 +18,6 @@ import { Consuming } from './consuming.js';
 import type { DirectSocket } from './direct-socket.js';
 import { Handshake } from './handshake.js';
 
-const FIN_WORD = Buffer.from('FIN ').readInt32BE();
-const FIN_LINE_BYTES = 4 + MESSAGE_ID_BYTES;
 /** `/stats` lists this many of the topics that one connection has published to. */
 const MAX_COUNTED_TOPICS = 100;
 const State = { init: 0, subscribed: 3, closing: 4 } as const;
@@ -55,19 +53,18 @@ export class Session implements ConnectionHandler, Consumer {
   }
 
   get congested(): boolean {
-    return this.connection.congested;
+    return this.connection.output.congested;
   }
 
   greeted(): void {
     this.connection.liveness.setInterval(this.handshake.settings.heartbeatMs);
   }
 
+  shortCut(bytes: Buffer, start: number, end: number): number {
+    return this.consuming?.finishAll(bytes, start, end) ?? start;
+  }
+
   command(bytes: Buffer, start: number, end: number): Body | undefined {
-    // FIN comes once for each message, so it is taken without making a string.
-    if (end - start === FIN_LINE_BYTES && bytes.readInt32BE(start) === FIN_WORD && this.consuming) {
-      this.consuming.finish(bytes, start + 4);
-      return undefined;
-    }
     if (this.lastPub && isRepeated(this.lastPub.line, bytes, start, end)) return this.lastPub.body;
     return this.run(bytes, start, end);
   }
@@ -78,7 +75,9 @@ export class Session implements ConnectionHandler, Consumer {
   }
 
   deliver(frames: Buffer): void {
-    this.connection.deliver(frames);
+    const { outputBufferSize, outputBufferTimeoutMs } = this.handshake.settings;
+    const mayWait = outputBufferTimeoutMs > 0 && this.consuming?.isBusyWithRoom === true;
+    this.connection.output.deliver(frames, mayWait ? outputBufferSize : 0);
   }
 
   drained(): void {

@@ -1,0 +1,82 @@
+import type { Transport } from './transport.js';
+
+/** No further message is sent while this much output waits. */
+const CONGESTED_BYTES = 1024 * 1024;
+/** Nor once this much has been sent in one tick, so that other clients get their turn. */
+const TICK_BYTES = 8 * 1024 * 1024;
+/** Messages that may wait are written no more often than this. */
+const GATHER_MS = 1;
+
+/** Gathers a connection's frames, in order, into few writes. */
+export class Output {
+  private parts: Buffer[] = [];
+  private bytes = 0;
+  private sentThisTick = 0;
+  private isDueThisTick = false;
+  private timer: NodeJS.Timeout | undefined;
+  private lastDeliveryAt = -Infinity;
+
+  /** `onRoom` is called when congestion ends without the stream's `drain`. */
+  constructor(
+    private readonly transport: Transport,
+    private readonly onRoom: () => void,
+  ) {}
+
+  get congested(): boolean {
+    const waiting = this.bytes + this.transport.stream.writableLength;
+    return waiting >= CONGESTED_BYTES || this.sentThisTick >= TICK_BYTES;
+  }
+
+  /**
+   * Sends messages at the end of the tick. If others have only just left, and fewer than
+   * `mayWaitBytes` are gathered, they wait a moment for more: a write costs as much as dozens of
+   * small messages, and so does reading their FINs.
+   */
+  deliver(frames: Buffer, mayWaitBytes: number): void {
+    this.parts.push(frames);
+    this.bytes += frames.length;
+    const { bytes } = this;
+    if (bytes >= CONGESTED_BYTES) {
+      // The kernel may take it, and then the rest of a fresh batch need not be read back.
+      this.sentThisTick += bytes;
+      this.flush();
+    }
+    if (this.isDueThisTick) return;
+    if (
+      bytes < Math.min(mayWaitBytes, CONGESTED_BYTES) &&
+      performance.now() - this.lastDeliveryAt < GATHER_MS
+    ) {
+      this.timer ??= setTimeout(this.sendMessages, GATHER_MS);
+    } else {
+      this.isDueThisTick = true;
+      process.nextTick(this.sendMessages);
+    }
+  }
+
+  /** Sends a frame now, behind what is gathered. False if output is backed up. */
+  send(frame: Buffer): boolean {
+    if (this.parts.length === 0) return this.transport.write([frame]);
+    this.parts.push(frame);
+    return this.flush();
+  }
+
+  flush(): boolean {
+    const { parts, congested } = this;
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    this.parts = [];
+    this.bytes = 0;
+    const hasRoom = parts.length === 0 || this.transport.write(parts);
+    if (congested && !this.congested) this.onRoom();
+    return hasRoom;
+  }
+
+  private readonly sendMessages = (): void => {
+    const hadItsTurn = this.sentThisTick >= TICK_BYTES;
+    this.isDueThisTick = false;
+    this.sentThisTick = 0;
+    this.flush();
+    if (hadItsTurn) this.onRoom();
+    this.lastDeliveryAt = performance.now();
+  };
+}
