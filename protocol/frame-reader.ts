@@ -2,7 +2,7 @@ import { SIZE_BYTES } from './command-reader.js';
 import { frameLength, MessageField } from './frames.js';
 
 /** A peer that is not nsqd would otherwise have us wait for gigabytes: `HTTP` reads as 1.2 GB. */
-export const MAX_FRAME_BYTES = 256 * 1024 * 1024;
+const MAX_FRAME_BYTES = 256 * 1024 * 1024;
 
 /** Cuts what nsqd sends into frames. Only a frame that spans chunks is copied, and only once. */
 export class FrameReader {

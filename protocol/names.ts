@@ -1,5 +1,5 @@
 export const MAX_NAME_LENGTH = 64;
-export const NAME_PATTERN = /^[.a-zA-Z0-9_-]+(#ephemeral)?$/;
+const NAME_PATTERN = /^[.a-zA-Z0-9_-]+(#ephemeral)?$/;
 
 /** Whether `name` may name a topic or a channel. `.` and `..` may, so a name is never a path. */
 export function isValidName(name: string): boolean {

@@ -11,7 +11,7 @@ import {
 import { durableNameSchema, limitsSchema } from './queue-limits.js';
 import { keyedBy, withRule, withTransitionRule } from './rules.js';
 
-export const MAX_CHANNELS = 256;
+const MAX_CHANNELS = 256;
 
 const channelSchema = z.strictObject({
   name: durableNameSchema.describe("The channel's name in NSQ."),

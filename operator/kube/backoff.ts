@@ -1,5 +1,5 @@
 const FIRST_DELAY_MS = 250;
-export const MAX_BACKOFF_MS = 30_000;
+const MAX_BACKOFF_MS = 30_000;
 
 /** How long to wait after this many failures in a row. The jitter keeps retries out of step. */
 export function backoffMs(failures: number): number {

@@ -34,7 +34,7 @@ interface WatchFailure {
   object: { code: number; message: string };
 }
 
-export const FIELD_MANAGER = 'nsqube-operator';
+const FIELD_MANAGER = 'nsqube-operator';
 const PAGE_SIZE = 500;
 const WATCH_SECONDS = 300;
 /** The server sends a bookmark every minute, so a longer silence is a dead connection. */

@@ -40,7 +40,7 @@ export interface Daemons {
 
 export const MAX_MESSAGE_BYTES = 200_000;
 /** For what must not run out, however slow the machine. */
-export const PATIENCE_MS = 60_000;
+const PATIENCE_MS = 60_000;
 
 /** A lookupd and two nodes that a whole file shares, and clients that end with their test. */
 export class Cluster {

@@ -19,7 +19,7 @@ interface Account {
   marks: Map<Publication, Uint8Array>;
 }
 
-export function bodyOf({ number, padding }: Publication, index: number) {
+function bodyOf({ number, padding }: Publication, index: number) {
   return `${number}.${index}:${`${number % 7}${index % 3}x`.repeat(padding).slice(0, padding)}`;
 }
 

@@ -7,7 +7,7 @@ import { Simulation, TOPIC, type Action } from './simulation.js';
 const CHANNELS = ['a', 'b', 'c'];
 
 /** One node, whose channels are created, deleted, paused and emptied under traffic. */
-export class Administration extends Simulation {
+class Administration extends Simulation {
   private held: Publication[] = [];
   /** Channel names, and the topic's. */
   private readonly paused = new Set<string>();
@@ -119,7 +119,7 @@ export class Administration extends Simulation {
 }
 
 /** A node is drained, and the drain cancelled, at random. In the end its disk is thrown away. */
-export class ScaleDown extends Simulation {
+class ScaleDown extends Simulation {
   constructor(seed: number) {
     super(seed, 2);
     this.machines[0]!.peer = this.machines[1];
@@ -158,7 +158,7 @@ export class ScaleDown extends Simulation {
 }
 
 /** Messages die after two attempts, and are peeked at and sent back. */
-export class DeadLetters extends Simulation {
+class DeadLetters extends Simulation {
   private get machine() {
     return this.machines[0]!;
   }

@@ -89,7 +89,7 @@ function limitsOf({ store: { limits } }: Topic | Channel): Pick<TopicStats, 'lim
 
 function producerStats(sessions: Iterable<Session>, topic: string | undefined): ClientStats[] {
   return [...sessions]
-    .filter((session) => session.publishCounts.size > 0)
+    .filter((session) => session.publishing.counts.size > 0)
     .map((session) => {
       const stats = session.stats();
       const counts = stats.pub_counts?.filter(

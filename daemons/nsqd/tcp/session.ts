@@ -1,38 +1,30 @@
-import {
-  commandBody,
-  MessageBody,
-  multiMessageBody,
-  type Bodies,
-} from '../../../protocol/bodies.js';
+import { commandBody } from '../../../protocol/bodies.js';
 import type { Body } from '../../../protocol/command-reader.js';
 import { ProtocolError } from '../../../protocol/errors.js';
-import { errorFrame, OK_FRAME } from '../../../protocol/frames.js';
+import { OK_FRAME } from '../../../protocol/frames.js';
 import type { ClientStats } from '../../../protocol/stats.js';
 import { messageOf } from '../../common/errors.js';
 import { remoteOf } from '../../common/listen.js';
 import type { Consumer } from '../broker/subscription.js';
-import { lacksResponders, publish, SealedError, type Services } from '../services.js';
-import { invalid, required, validName, wholeNumber, wrongState } from './arguments.js';
-import { Connection, publishFailure, type ConnectionHandler } from './connection.js';
+import type { Services } from '../services.js';
+import { invalid, required, validName, wrongState } from './arguments.js';
+import { Connection, type ConnectionHandler } from './connection.js';
 import { Consuming } from './consuming.js';
 import type { DirectSocket } from './direct-socket.js';
 import { Handshake } from './handshake.js';
+import { Publishing } from './publishing.js';
 
-/** `/stats` lists this many of the topics that one connection has published to. */
-const MAX_COUNTED_TOPICS = 100;
 const State = { init: 0, subscribed: 3, closing: 4 } as const;
 
 /** One client of protocol V2: what its commands mean. */
 export class Session implements ConnectionHandler, Consumer {
   readonly connection: Connection;
-  readonly publishCounts = new Map<string, number>();
+  readonly publishing: Publishing;
 
   private readonly remoteAddress: string;
   private readonly connectedAt = Math.floor(Date.now() / 1000);
   private readonly handshake: Handshake;
   private consuming: Consuming | undefined;
-  /** A publisher mostly repeats one PUB line, which is then parsed once. */
-  private lastPub: { line: Uint8Array; body: Body } | undefined;
 
   constructor(
     socket: DirectSocket,
@@ -42,6 +34,9 @@ export class Session implements ConnectionHandler, Consumer {
     this.remoteAddress = remote.label;
     this.connection = new Connection(socket, this, services.logger, this.remoteAddress);
     this.handshake = new Handshake(this.connection, remote.ip, services);
+    this.publishing = new Publishing(this.connection, this.handshake, services, () => {
+      this.turnAway();
+    });
   }
 
   get msgTimeoutMs(): number {
@@ -65,8 +60,7 @@ export class Session implements ConnectionHandler, Consumer {
   }
 
   command(bytes: Buffer, start: number, end: number): Body | undefined {
-    if (this.lastPub && isRepeated(this.lastPub.line, bytes, start, end)) return this.lastPub.body;
-    return this.run(bytes, start, end);
+    return this.publishing.repeated(bytes, start, end) ?? this.run(bytes.subarray(start, end));
   }
 
   /** Closes the connection between two commands, unless it consumes, so that it goes elsewhere. */
@@ -96,7 +90,7 @@ export class Session implements ConnectionHandler, Consumer {
     const { consuming, handshake } = this;
     const { settings } = handshake;
     const subscription = consuming?.subscription;
-    const counts = [...this.publishCounts].map(([topic, count]) => ({ topic, count }));
+    const counts = [...this.publishing.counts].map(([topic, count]) => ({ topic, count }));
     return {
       client_id: settings.clientId,
       hostname: settings.hostname,
@@ -119,22 +113,16 @@ export class Session implements ConnectionHandler, Consumer {
     };
   }
 
-  private run(bytes: Buffer, start: number, end: number): Body | undefined {
-    const [verb = '', ...args] = bytes.toString('utf8', start, end).split(' ');
+  private run(line: Buffer): Body | undefined {
+    const [verb = '', ...args] = line.toString().split(' ');
     if (this.handshake.needsTls && verb !== 'IDENTIFY') {
       throw invalid(`cannot ${verb} in current state (TLS required)`);
     }
     switch (verb) {
-      case 'PUB': {
-        const body = this.publishBody(verb, args);
-        // Words behind the topic are ignored, and may be many.
-        if (args.length === 1)
-          this.lastPub = { line: Uint8Array.from(bytes.subarray(start, end)), body };
-        return body;
-      }
+      case 'PUB':
       case 'MPUB':
       case 'DPUB':
-        return this.publishBody(verb, args);
+        return this.publishing.begin(verb, args, line);
       case 'IDENTIFY':
       case 'AUTH':
         return this.handshakeBody(verb, args);
@@ -147,7 +135,7 @@ export class Session implements ConnectionHandler, Consumer {
       case 'FIN':
       case 'REQ':
       case 'TOUCH':
-        this.subscribed(verb).answer(verb, args, bytes.subarray(start, end));
+        this.subscribed(verb).answer(verb, args, line);
         break;
       case 'CLS':
         this.subscribed(verb).leave();
@@ -172,53 +160,6 @@ export class Session implements ConnectionHandler, Consumer {
       if (verb === 'AUTH') this.handshake.authenticate(body);
       else this.handshake.identify(body);
     });
-  }
-
-  private publishBody(verb: string, args: readonly string[]): Body {
-    const { options } = this.services;
-    const delay = verb === 'DPUB' ? required(verb, args[1]) : '';
-    const topic = validName(verb, 'topic', required(verb, args[0]));
-    const delayMs = wholeNumber(verb, 'timeout', delay);
-    if (delayMs > options.maxReqTimeout) {
-      throw invalid(`DPUB timeout ${delayMs} out of range 0-${options.maxReqTimeout}`);
-    }
-    const { access } = this.handshake;
-    // As in NSQ, MPUB is authorized before its body is read, and the others after.
-    if (verb === 'MPUB') {
-      const renewal = access?.check(verb, topic);
-      if (renewal) this.connection.waitFor(renewal);
-      return multiMessageBody(options, (bodies) => {
-        this.publish(verb, topic, bodies, delayMs);
-      });
-    }
-    return new MessageBody(verb, options.maxMsgSize, (bodies) => {
-      const published = access?.check(verb, topic)?.then(() => {
-        if (this.connection.isOpen) this.publish(verb, topic, bodies, delayMs);
-      });
-      if (published) this.connection.waitFor(published);
-      else this.publish(verb, topic, bodies, delayMs);
-    });
-  }
-
-  private publish(verb: string, topic: string, bodies: Bodies, delayMs: number): void {
-    if (this.handshake.settings.noResponders && lacksResponders(this.services, topic)) {
-      // Responders shun a node that is leaving, so the requester had better try another.
-      if (this.services.drain.phase !== 'serving') throw publishFailure(verb, new SealedError());
-      const refusal = new ProtocolError('E_NO_RESPONDERS', `${verb} ${topic} has no consumers`);
-      this.connection.replies.send(errorFrame(refusal.message));
-      return;
-    }
-    try {
-      const stored = publish(this.services, topic, bodies, delayMs);
-      this.connection.replies.okWhen(stored, verb, bodies.bytes.length);
-    } catch (error) {
-      throw publishFailure(verb, error);
-    }
-    const counted = this.publishCounts.get(topic);
-    if (counted !== undefined || this.publishCounts.size < MAX_COUNTED_TOPICS) {
-      this.publishCounts.set(topic, (counted ?? 0) + bodies.count);
-    }
-    if (this.services.drain.phase !== 'serving') this.turnAway();
   }
 
   private subscribe(args: readonly string[]): void {
@@ -251,10 +192,4 @@ export class Session implements ConnectionHandler, Consumer {
     }
     replies.send(OK_FRAME);
   }
-}
-
-function isRepeated(line: Uint8Array, bytes: Buffer, start: number, end: number): boolean {
-  if (line.length !== end - start) return false;
-  for (let at = start; at < end; at++) if (line[at - start] !== bytes[at]) return false;
-  return true;
 }
