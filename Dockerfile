@@ -9,7 +9,11 @@ RUN --mount=type=secret,id=npmrc,target=/root/.npmrc --mount=type=secret,id=ca \
     npm ci --ignore-scripts --no-audit --no-fund --cache /tmp/npm && rm -r /tmp/npm
 
 FROM dependencies AS production-dependencies
-RUN npm prune --omit=dev --ignore-scripts --offline --no-audit --no-fund
+# Types, source maps and manuals are half of what is left. Licences stay.
+RUN npm prune --omit=dev --ignore-scripts --offline --no-audit --no-fund && \
+    rm -rf node_modules/@types && \
+    find node_modules -type f \( -name '*.ts' -o -name '*.[cm]ts' -o -name '*.map' -o -name '*.md' \) \
+      ! -iname '*licen[cs]e*' ! -iname 'notice*' -delete
 
 FROM dependencies AS build
 COPY . .
