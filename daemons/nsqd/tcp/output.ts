@@ -6,6 +6,8 @@ const CONGESTED_BYTES = 1024 * 1024;
 const TICK_BYTES = 8 * 1024 * 1024;
 /** Messages that may wait are written no more often than this. */
 const GATHER_MS = 1;
+/** So that congestion needs a long queue in the stream too, whose end a `drain` reports. */
+const MAX_WAITING_BYTES = CONGESTED_BYTES / 2;
 
 /** Gathers a connection's frames, in order, into few writes. */
 export class Output {
@@ -43,7 +45,7 @@ export class Output {
     }
     if (this.isDueThisTick) return;
     if (
-      bytes < Math.min(mayWaitBytes, CONGESTED_BYTES) &&
+      bytes < Math.min(mayWaitBytes, MAX_WAITING_BYTES) &&
       performance.now() - this.lastDeliveryAt < GATHER_MS
     ) {
       this.timer ??= setTimeout(this.sendMessages, GATHER_MS);
