@@ -48,7 +48,7 @@ const flows = (peers: string[], load: Parameters<typeof flow>[1]) =>
 const largeBodies = (name: string, size: number, ready: number): Comparison => ({
   name: name.replace(' ', '').toLowerCase(),
   title: `Bodies of ${name}`,
-  trials: flows([GO_DISK], { size, publishers: 4, ready }),
+  trials: flows([GO_DISK, GO], { size, publishers: 4, ready }),
   targets: [{ figure: 'perSecond', against: [GO_DISK], atLeast: 1.5 }],
 });
 
@@ -112,7 +112,7 @@ export const COMPARISONS: Comparison[] = [
   },
   {
     name: 'latency',
-    title: '1,000 a second, 200 in flight',
+    title: '1,000 a second, default buffering, 200 in flight',
     trials: {
       ...flows([GO], PACED),
       'Go, unbuffered': flow(goNsqd(), { ...PACED, buffering: 'off' }),
@@ -121,7 +121,7 @@ export const COMPARISONS: Comparison[] = [
   },
   {
     name: 'latency-1',
-    title: '1,000 a second, 1 in flight',
+    title: '1,000 a second, default buffering, 1 in flight',
     trials: flows([GO], { ...PACED, ready: 1 }),
     targets: [{ figure: 'p99Ms', against: [GO], atMost: 0.1 }],
   },

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createRequire } from 'node:module';
 import { connect } from '@nats-io/transport-node';
-import { peakMemoryMiB, secondsFor } from '../process-meter.js';
+import { secondsFor } from '../process-meter.js';
 
 // The build, as users get it.
 const built = new URL('../../dist/client/index.js', import.meta.url).href;
@@ -14,10 +14,11 @@ const [library, job, address = '', countText] = process.argv.slice(2);
 const [host, port] = address.split(':');
 const count = Number(countText);
 const BODY_BYTES = 200;
+const FILLER = Buffer.alloc(BODY_BYTES, 'x');
 const IN_FLIGHT = 1000;
 
 function bodyOf(number: number): Buffer {
-  const body = Buffer.allocUnsafe(BODY_BYTES).fill('x');
+  const body = Buffer.from(FILLER);
   body.writeUInt32BE(number);
   return body;
 }
@@ -89,7 +90,8 @@ function consumeAll(client: QueueClient, topic: string, total: number): Promise<
   let left = total;
   const consuming = (done: (nothing?: unknown) => void) =>
     client.consume(topic, (body) => {
-      const isExpected = body.length === BODY_BYTES && seen[body.readUInt32BE()]!++ === 0;
+      const isExpected =
+        FILLER.compare(body, 4, body.length, 4) === 0 && seen[body.readUInt32BE()]!++ === 0;
       if (!isExpected) process.exit((console.error('a message came twice, or altered'), 1));
       if (--left === 0) done();
     });
@@ -121,5 +123,4 @@ async function roundTrips(): Promise<{ seconds: number; medianMs: number }> {
 
 if (job !== 'request') await publishThenConsume('warm', Math.ceil(count / 5));
 const figures = job === 'request' ? await roundTrips() : await publishThenConsume('bench', count);
-const peakMiB = peakMemoryMiB(process.pid);
-process.stdout.write(JSON.stringify({ count, peakMiB, ...figures }), () => process.exit());
+process.stdout.write(JSON.stringify({ count, ...figures }), () => process.exit());

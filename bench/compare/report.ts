@@ -67,7 +67,7 @@ export function figuresTable(results: Result[]): string {
         ...[index === 0 ? comparison.title : '', name],
         ...[cell(sorted(rounds, 'perCpuSecond')), cell(sorted(rounds, 'perSecond'))],
         time ? `${FIGURE_NAMES[time]} ${cell(sorted(rounds, time))}` : '',
-        digits(Math.round(median(sorted(rounds, 'peakMiB')))),
+        'peakMiB' in rounds[0]! ? median(sorted(rounds, 'peakMiB')).toFixed(0) : '',
       ];
     }),
   );

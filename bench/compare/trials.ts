@@ -13,7 +13,7 @@ export interface Sample {
   p99Ms?: number;
   medianMs?: number;
   startMs?: number;
-  peakMiB: number;
+  peakMiB?: number;
 }
 
 /** `scale` shortens every run and shrinks every count. */
@@ -101,15 +101,15 @@ export const lookups =
     return warmedUp(daemon, { phase: 'consume', publishers: 16 }, scale);
   };
 
-/** Runs a job of `node-clients.ts`. The memory is the client's, and the CPU is not measured. */
+/** Runs a job of `node-clients.ts`. CPU and memory are not measured. */
 export const nodeClient =
   (start: Start, library: string, job: string, count: number): Trial =>
   async (sandbox, scale) => {
     const script = fileURLToPath(new URL('node-clients.ts', import.meta.url));
     const { tcp } = await start(sandbox);
     const flags = [...process.execArgv, script, library, job, tcp, `${Math.ceil(count * scale)}`];
-    const { count: done, seconds, ...rest } = await figuresOf(process.execPath, flags);
-    return { perSecond: done / seconds, ...(rest as Sample) };
+    const { count: done, seconds, ...latency } = await figuresOf(process.execPath, flags);
+    return { perSecond: done / seconds, ...latency };
   };
 
 export const startUp =
