@@ -27,6 +27,6 @@ COPY --from=build /opt/nsqube/dist /opt/nsqube/dist
 RUN cd /opt/nsqube && npm link --ignore-scripts --offline --no-audit --cache /tmp/npm && rm -r /tmp/*
 # A number, so that the kubelet can verify runAsNonRoot.
 USER 65532:65532
-# nsqd's TCP and HTTP ports, then nsqlookupd's.
-EXPOSE 4150 4151 4160 4161
+# nsqd's TCP and HTTP ports, then nsqlookupd's, then nsqadmin's.
+EXPOSE 4150 4151 4160 4161 4171
 CMD ["nsqube", "--help"]

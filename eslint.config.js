@@ -16,6 +16,8 @@ const MAY_IMPORT = {
   'daemons/nsqd/broker': BELOW_NSQD,
   'daemons/nsqd/storage': ['daemons/common', 'protocol'],
   'daemons/nsqlookupd': BELOW_DAEMONS,
+  'daemons/nsqadmin': BELOW_DAEMONS,
+  'daemons/nsqadmin/ui': ['daemons/nsqadmin/views.js', 'protocol'],
   'daemons/common': ['client', 'protocol'],
   client: ['protocol'],
   protocol: [],
@@ -60,13 +62,13 @@ export default defineConfig(
     languageOptions: { globals: { process: 'readonly', console: 'readonly' } },
   },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,tsx}'],
     languageOptions: {
       parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname },
     },
   },
   {
-    files: ['**/*.ts'],
+    files: ['**/*.{ts,tsx}'],
     ignores: TESTS,
     extends: [tseslint.configs.strictTypeChecked],
     plugins: { nsqube: { rules: { 'import-direction': importDirection } } },

@@ -1,6 +1,6 @@
 import { fileURLToPath } from 'node:url';
 
-export type DaemonName = 'nsqd' | 'nsqlookupd';
+export type DaemonName = 'nsqd' | 'nsqlookupd' | 'nsqadmin';
 
 /** A daemon's own program, which loads nothing of the rest of the package. */
 export function daemonPath(name: DaemonName): string {

@@ -78,7 +78,7 @@ spec:
               type: object
               properties:
                 image:
-                  description: "The nsqube image of both daemons. Default: the operator's own."
+                  description: "The nsqube image of the daemons. Default: the operator's own."
                   type: string
                   maxLength: 512
                   pattern: ^[!-~]+$
@@ -379,6 +379,122 @@ spec:
                           description: Part of a PodSpec. Objects merge, as do lists of named items, by name.
                           type: object
                           x-kubernetes-preserve-unknown-fields: true
+                admin:
+                  description: If present, even empty, runs the web UI, nsqadmin.
+                  type: object
+                  properties:
+                    readOnly:
+                      description: Whether it refuses every change. It has no login.
+                      default: true
+                      type: boolean
+                    showMessages:
+                      description: "Whether it shows message bodies. Default: true, unless tls or auth is set."
+                      type: boolean
+                    resources:
+                      description: Compute resources of the container. Setting any replaces all the defaults.
+                      type: object
+                      properties:
+                        requests:
+                          description: What the scheduler reserves for each pod.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 1 or 500m.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            memory:
+                              description: Bytes, such as 512Mi.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            ephemeral-storage:
+                              description: Bytes of the Kubernetes node's disk.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                        limits:
+                          description: What each pod may use. The JavaScript heap gets half of the memory limit.
+                          type: object
+                          properties:
+                            cpu:
+                              description: Cores, such as 1 or 500m.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            memory:
+                              description: Bytes, such as 512Mi.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                            ephemeral-storage:
+                              description: Bytes of the Kubernetes node's disk.
+                              anyOf:
+                                - type: integer
+                                - type: string
+                              x-kubernetes-int-or-string: true
+                              minimum: 0
+                              maxLength: 32
+                              pattern: ^[0-9]+(\.[0-9]+)?(m|k|[MGTP]|[KMGTP]i)?$
+                    extraFlags:
+                      description: More command-line flags, each as --name or --name=value. $(NAME) is not expanded.
+                      maxItems: 64
+                      type: array
+                      items:
+                        type: string
+                        maxLength: 1024
+                        pattern: ^--[a-z][a-z0-9-]*(=[^\n\r]*)?$
+                        x-kubernetes-validations:
+                          - rule: "!self.matches('^--(http-address|admin-token-file|config|lookupd-http-address|nsqd-http-addre\
+                              ss|read-only|show-messages)(=|$)')"
+                            message: "the operator manages this flag (all of: http-address, admin-token-file, config,
+                              lookupd-http-address, nsqd-http-address, read-only, show-messages)"
+                    podTemplate:
+                      description: Laid over the operator's pod template. The container is named after the tier.
+                      type: object
+                      properties:
+                        metadata:
+                          description: For each pod.
+                          type: object
+                          properties:
+                            labels:
+                              description: More labels. The operator's own win.
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 16384
+                              maxProperties: 64
+                            annotations:
+                              description: More annotations.
+                              type: object
+                              additionalProperties:
+                                type: string
+                                maxLength: 16384
+                              maxProperties: 64
+                        spec:
+                          description: Part of a PodSpec. Objects merge, as do lists of named items, by name.
+                          type: object
+                          x-kubernetes-preserve-unknown-fields: true
                 disruptionBudgets:
                   description: "Whether evictions are held to one pod of a tier at a time. Default: true."
                   type: boolean
@@ -477,6 +593,49 @@ spec:
                                 pattern: ^[0-9a-f.:]+\/[0-9]{1,3}$
                     monitoring:
                       description: Who may reach the plain HTTP ports, such as Prometheus and KEDA.
+                      maxItems: 32
+                      type: array
+                      items:
+                        type: object
+                        x-kubernetes-validations:
+                          - rule: has(self.ipBlock) != (has(self.namespaceSelector) || has(self.podSelector))
+                            message: must have either an ipBlock or selectors
+                        properties:
+                          namespaceSelector:
+                            description: "Default: the cluster's namespace."
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: "Labels that must all match. None: any."
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 16384
+                                maxProperties: 64
+                          podSelector:
+                            description: "Default: every pod of those namespaces."
+                            type: object
+                            properties:
+                              matchLabels:
+                                description: "Labels that must all match. None: any."
+                                type: object
+                                additionalProperties:
+                                  type: string
+                                  maxLength: 16384
+                                maxProperties: 64
+                          ipBlock:
+                            description: Addresses outside Kubernetes.
+                            type: object
+                            required:
+                              - cidr
+                            properties:
+                              cidr:
+                                description: Such as 10.0.0.0/8.
+                                type: string
+                                maxLength: 43
+                                pattern: ^[0-9a-f.:]+\/[0-9]{1,3}$
+                    admin:
+                      description: Who may reach nsqadmin, besides monitoring. A port-forward needs no entry.
                       maxItems: 32
                       type: array
                       items:

@@ -1,10 +1,11 @@
 import { referenceTable } from './common/flags/help.js';
+import { adminFlags } from './nsqadmin/flags.js';
 import { nsqdFlags } from './nsqd/flags.js';
 import { lookupdFlags } from './nsqlookupd/flags.js';
 
 export const FLAGS_PAGE = 'docs/flags.md';
 
-const TABLES = { nsqd: nsqdFlags, nsqlookupd: lookupdFlags };
+const TABLES = { nsqd: nsqdFlags, nsqlookupd: lookupdFlags, nsqadmin: adminFlags };
 
 /** The page, with the table under each daemon's heading written anew from its options. */
 export function withCurrentTables(page: string): string {

@@ -14,6 +14,7 @@ const program = new Command('nsqube')
   .addCommand(operatorCommand())
   .addCommand(inspectCommand())
   .command('nsqd', 'run a message daemon', { executableFile: daemonPath('nsqd') })
-  .command('nsqlookupd', 'run a discovery daemon', { executableFile: daemonPath('nsqlookupd') });
+  .command('nsqlookupd', 'run a discovery daemon', { executableFile: daemonPath('nsqlookupd') })
+  .command('nsqadmin', 'run the web UI', { executableFile: daemonPath('nsqadmin') });
 for (const command of toolCommands()) program.addCommand(command);
 await program.parseAsync();

@@ -14,7 +14,7 @@ interface DevOptions {
 }
 
 const EXAMPLE = fileURLToPath(new URL('../../../examples/nsqcluster.yaml', import.meta.url));
-const HIGHEST_BASE_PORT = 65_524;
+const HIGHEST_BASE_PORT = 65_514;
 
 export function devCommand(): Command {
   return new Command('dev')
@@ -27,7 +27,7 @@ export function devCommand(): Command {
     .option('--data-dir <dir>', 'where messages are kept between runs', '.nsqube')
     .option(
       '--base-port <port>',
-      "the first nsqd's TCP port, with HTTP at +1 and lookupd at +10 and +11; 0 takes free ports",
+      "the first nsqd's TCP port, with HTTP at +1, lookupd at +10 and +11, and nsqadmin at +21; 0 takes free ports",
       parsePort,
       4150,
     )
@@ -82,6 +82,8 @@ function summary({ cluster: { metadata }, topics }: Manifests, cluster: LocalClu
       `  ${label.padEnd(12)} tcp ${listeners.tcpAddress.padEnd(16)} ` +
       `http ${listeners.httpAddress.padEnd(16)} pid ${String(pid)}`,
   );
+  const { admin } = cluster;
+  const url = `http://${admin.listeners.httpAddress}/`;
   const declared = topics.map((topic) => {
     const channels = topic.spec.channels.map(({ name }) => name).join(', ');
     return `  topic ${topicNameOf(topic)}, with ${channels ? `channels ${channels}` : 'no channels'}`;
@@ -96,6 +98,7 @@ function summary({ cluster: { metadata }, topics }: Manifests, cluster: LocalClu
   return [
     [`NsqCluster ${metadata.name} is running.`],
     daemons,
+    [`  ${admin.label.padEnd(12)} ${url.padEnd(42)} pid ${String(admin.pid)}`],
     declared,
     http === undefined ? [] : commands,
     [`The data is in ${cluster.directory}. Ctrl-C stops everything.`],

@@ -5,6 +5,7 @@ import { messageOf } from '../../daemons/common/errors.js';
 import { daemonPath, type DaemonName } from '../daemon-path.js';
 
 export interface Listeners {
+  /** Empty for a running nsqadmin, which has none. */
   tcpAddress: string;
   httpAddress: string;
 }
@@ -55,7 +56,7 @@ export class DaemonProcess {
     return new Promise((resolve, reject) => {
       const limit = setTimeout(() => child.kill('SIGKILL'), START_LIMIT_MS);
       child.once('error', reject);
-      child.once('message', ({ tcp, http }: { tcp: string; http: string }) => {
+      child.once('message', ({ tcp = '', http }: { tcp?: string; http: string }) => {
         clearTimeout(limit);
         listening = true;
         this.listeners = { tcpAddress: tcp, httpAddress: http };

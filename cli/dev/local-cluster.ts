@@ -6,14 +6,15 @@ import { NsqdApi } from '../../client/index.js';
 import { AdminToken } from '../../daemons/common/admin-token.js';
 import { allDone } from '../../daemons/common/concurrency.js';
 import type { NsqClusterSpec } from '../../operator/api/index.js';
-import { lookupdFlags, nsqdFlags } from '../../operator/cluster/daemon-flags.js';
+import { adminFlags, lookupdFlags, nsqdFlags } from '../../operator/cluster/daemon-flags.js';
 import { declareTopic } from '../../operator/topic/topic-sync.js';
 import { DaemonProcess, type Listeners, type Output } from './daemon-process.js';
 import type { Manifests } from './manifests.js';
 
 const LOOPBACK = '127.0.0.1';
-/** From nsqd's TCP port to lookupd's, as in NSQ: 4150 and 4160. */
+/** From nsqd's ports to the others', as in NSQ: 4151, 4161 and 4171. */
 const LOOKUPD_PORT_OFFSET = 10;
+const ADMIN_PORT_OFFSET = 20;
 const DRAIN_POLL_MS = 100;
 /** A hand-over that moves nothing for this long is given up, and its data kept. */
 const DRAIN_STALL_MS = 30_000;
@@ -22,6 +23,7 @@ const DRAIN_STALL_MS = 30_000;
 export class LocalCluster {
   readonly lookupds: DaemonProcess[] = [];
   readonly nodes: DaemonProcess[] = [];
+  readonly admin: DaemonProcess;
   readonly directory: string;
 
   private readonly started: DaemonProcess[] = [];
@@ -39,6 +41,7 @@ export class LocalCluster {
     this.spec = manifests.cluster.spec;
     this.directory = path.resolve(dataDir, manifests.cluster.metadata.name);
     this.tokenFile = path.join(this.directory, 'admin-token');
+    this.admin = this.nsqadmin();
   }
 
   async start(): Promise<void> {
@@ -52,7 +55,7 @@ export class LocalCluster {
     await this.declareTopics();
 
     this.nodes.push(...Array.from({ length: nsqd.replicas }, (_, id) => this.node(id)));
-    await this.run(this.nodes);
+    await this.run([...this.nodes, this.admin]);
     const apis = this.nodes.map((node) => this.apiOf(node));
     // A node may have been leaving when it last ran.
     await allDone(apis.map((api) => api.drain({ phase: 'serving', peers: [] })));
@@ -90,6 +93,23 @@ export class LocalCluster {
         lookupdAddresses: this.lookupds.map((lookupd) => lookupd.listeners.tcpAddress),
       });
     return new DaemonProcess(`nsqd-${id}`, 'nsqd', this.listeners(id, 0), flags, this.output);
+  }
+
+  private nsqadmin(): DaemonProcess {
+    const flags = ({ httpAddress }: Listeners): string[] =>
+      adminFlags(this.spec, {
+        httpAddress,
+        adminTokenFile: this.tokenFile,
+        lookupdAddresses: this.lookupds.map((lookupd) => lookupd.listeners.httpAddress),
+        nsqdAddresses: [],
+      });
+    return new DaemonProcess(
+      'nsqadmin',
+      'nsqadmin',
+      this.listeners(0, ADMIN_PORT_OFFSET),
+      flags,
+      this.output,
+    );
   }
 
   private listeners(id: number, offset: number): Listeners {

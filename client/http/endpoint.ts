@@ -1,8 +1,13 @@
 import http from 'node:http';
+import https from 'node:https';
 
 export interface EndpointOptions {
   /** Limit on a whole call, from connecting to the last byte. Default: 5 s. */
   timeoutMs?: number;
+  /** Limit on connecting. Default: that of the whole call. */
+  connectTimeoutMs?: number;
+  /** With one, a call that an nsqd refuses for want of TLS is made again on its HTTPS port. */
+  httpsAgent?: https.Agent;
   /** Sent as a bearer token: the content of the daemon's `--admin-token-file`. */
   adminToken?: string;
   /** Aborts every call in progress. */
@@ -42,6 +47,9 @@ export class NoAnswerError extends Error {
 
 /** One daemon's HTTP port, at `host:port`. Every call has a deadline and reuses connections. */
 export class Endpoint {
+  /** Kept while it works, so that later calls send nothing in the clear. */
+  private httpsPort: number | undefined;
+
   constructor(
     readonly address: string,
     private readonly options: EndpointOptions = {},
@@ -68,12 +76,26 @@ export class Endpoint {
       for (const [key, value] of Object.entries(query)) {
         if (value !== undefined) url.searchParams.set(key, value);
       }
-      reply = await exchange(method, url, body, this.options);
+      reply = await this.send(method, url, body);
+      if (this.options.httpsAgent && this.httpsPort === undefined) {
+        this.httpsPort = httpsPortIn(reply);
+        if (this.httpsPort !== undefined) reply = await this.send(method, url, body);
+      }
     } catch (cause) {
+      this.httpsPort = undefined;
       throw new NoAnswerError(this.describe(method, path), cause);
     }
     if (reply.status === 200) return reply.text;
     throw new ApiError(this.describe(method, path), reply.status, errorCode(reply.text));
+  }
+
+  private send(method: string, plain: URL, body: Buffer | undefined): Promise<Reply> {
+    const url = new URL(plain);
+    if (this.httpsPort !== undefined) {
+      url.protocol = 'https:';
+      url.port = String(this.httpsPort);
+    }
+    return exchange(method, url, body, this.options);
   }
 
   private describe(method: string, path: string): string {
@@ -90,11 +112,16 @@ async function exchange(
   method: string,
   url: URL,
   body: Buffer | undefined,
-  { timeoutMs = DEFAULT_TIMEOUT_MS, adminToken, signal }: EndpointOptions,
+  options: EndpointOptions,
 ): Promise<Reply> {
+  const { timeoutMs = DEFAULT_TIMEOUT_MS, connectTimeoutMs, adminToken, signal } = options;
   const headers = adminToken === undefined ? {} : { authorization: `Bearer ${adminToken}` };
-  const request = http.request(url, { method, agent, headers, signal });
+  const request =
+    url.protocol === 'https:'
+      ? https.request(url, { method, agent: options.httpsAgent, headers, signal })
+      : http.request(url, { method, agent, headers, signal });
   let deadline: NodeJS.Timeout | undefined;
+  let connectDeadline: NodeJS.Timeout | undefined;
   try {
     return await new Promise<Reply>((resolve, reject) => {
       const fail = (error: Error): void => {
@@ -102,6 +129,12 @@ async function exchange(
         request.destroy();
       };
       deadline = setTimeout(fail, timeoutMs, new Error(`no answer within ${timeoutMs} ms`));
+      if (connectTimeoutMs !== undefined) {
+        connectDeadline = setTimeout(() => {
+          if (!request.socket?.connecting) return;
+          fail(new Error(`no connection within ${connectTimeoutMs} ms`));
+        }, connectTimeoutMs);
+      }
       request.on('error', fail).on('response', (response) => {
         readBody(response).then((text) => {
           resolve({ status: response.statusCode ?? 0, text });
@@ -111,6 +144,7 @@ async function exchange(
     });
   } finally {
     clearTimeout(deadline);
+    clearTimeout(connectDeadline);
   }
 }
 
@@ -123,6 +157,11 @@ async function readBody(response: AsyncIterable<Buffer>): Promise<string> {
     chunks.push(chunk);
   }
   return Buffer.concat(chunks).toString();
+}
+
+function httpsPortIn({ status, text }: Reply): number | undefined {
+  const port = status === 403 ? /"https_port": *([1-9]\d{0,4})\b/.exec(text)?.[1] : undefined;
+  return port === undefined ? undefined : Number(port);
 }
 
 function errorCode(text: string): string {

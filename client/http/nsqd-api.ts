@@ -1,5 +1,6 @@
 import type { DrainOrder, DrainStatus } from '../../protocol/drain.js';
 import type { PeekedMessage, QueueLimits, RedriveResult } from '../../protocol/limits.js';
+import type { PeerIdentity } from '../../protocol/lookupd.js';
 import type { Stats } from '../../protocol/stats.js';
 import { TopicApi } from './topic-api.js';
 
@@ -8,15 +9,29 @@ export interface StatsFilter {
   channel?: string;
   /** Default: true. */
   includeClients?: boolean;
+  /** Default: true. */
+  includeMemory?: boolean;
 }
 
 export type QueueAction = 'pause' | 'unpause' | 'empty';
 
 /** The HTTP API of one nsqd. */
 export class NsqdApi extends TopicApi {
-  stats({ topic, channel, includeClients = true }: StatsFilter = {}): Promise<Stats> {
-    const query = { format: 'json', topic, channel, include_clients: String(includeClients) };
-    return this.json('GET', '/stats', query);
+  info(): Promise<PeerIdentity> {
+    return this.json('GET', '/info');
+  }
+
+  stats({
+    topic,
+    channel,
+    includeClients = true,
+    includeMemory,
+  }: StatsFilter = {}): Promise<Stats> {
+    const parts = {
+      include_clients: String(includeClients),
+      include_mem: includeMemory?.toString(),
+    };
+    return this.json('GET', '/stats', { format: 'json', topic, channel, ...parts });
   }
 
   async publish(topic: string, body: Buffer | string, deferMs?: number): Promise<void> {

@@ -23,7 +23,7 @@ import {
   type ValueType,
 } from '../common/flags/values.js';
 import { authFlags } from './auth/flags.js';
-import { lookupdTarget } from './discovery/target.js';
+import { target } from '../common/flags/target.js';
 import { statsdFlags } from './statsd/flags.js';
 import { tlsFlags } from './tls/flags.js';
 
@@ -83,7 +83,7 @@ export const nsqdFlags = {
   lookupdTcpAddress: withConfigKey(
     'nsqlookupd_tcp_addresses',
     listFlag(
-      lookupdTarget,
+      target,
       'A lookupd to register with. With dns+ in front, every address that the name resolves to.',
     ),
   ),

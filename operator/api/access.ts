@@ -73,6 +73,9 @@ export const networkPolicySchema = z.strictObject({
   monitoring: peersSchema
     .optional()
     .describe('Who may reach the plain HTTP ports, such as Prometheus and KEDA.'),
+  admin: peersSchema
+    .optional()
+    .describe('Who may reach nsqadmin, besides monitoring. A port-forward needs no entry.'),
 });
 
 export const externalSchema = z.strictObject({

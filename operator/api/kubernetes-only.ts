@@ -5,9 +5,9 @@ export function kubernetesOnlyFields(spec: NsqClusterSpec): string[] {
   const ofCluster = (['image', 'tls', 'networkPolicy', 'external'] as const).filter(
     (field) => spec[field] !== undefined,
   );
-  const ofTiers = (['lookupd', 'nsqd'] as const).flatMap((tier) =>
+  const ofTiers = (['lookupd', 'nsqd', 'admin'] as const).flatMap((tier) =>
     (['resources', 'podTemplate'] as const)
-      .filter((field) => spec[tier][field] !== undefined)
+      .filter((field) => spec[tier]?.[field] !== undefined)
       .map((field) => `${tier}.${field}`),
   );
   return [...ofCluster, ...ofTiers].map((field) => `spec.${field}`);

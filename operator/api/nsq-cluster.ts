@@ -50,13 +50,24 @@ const nsqdSchema = z.strictObject({
   podTemplate: podTemplateSchema,
 });
 
+const adminSchema = z.strictObject({
+  readOnly: z.boolean().default(true).describe('Whether it refuses every change. It has no login.'),
+  showMessages: z
+    .boolean()
+    .optional()
+    .describe('Whether it shows message bodies. Default: true, unless tls or auth is set.'),
+  resources: resourcesSchema,
+  extraFlags: extraFlagsSchema('admin'),
+  podTemplate: podTemplateSchema,
+});
+
 const specSchema = z.strictObject({
   image: z
     .string()
     .max(512)
     .regex(/^[!-~]+$/, 'must be an image reference, with no spaces')
     .optional()
-    .describe("The nsqube image of both daemons. Default: the operator's own."),
+    .describe("The nsqube image of the daemons. Default: the operator's own."),
   imagePullPolicy: z
     .enum(PULL_POLICIES)
     .optional()
@@ -68,6 +79,7 @@ const specSchema = z.strictObject({
     .describe('Secrets in this namespace with which to pull the image.'),
   lookupd: lookupdSchema.prefault({}).describe('The discovery tier, which consumers query.'),
   nsqd: nsqdSchema.prefault({}).describe('The nodes that store and deliver messages.'),
+  admin: adminSchema.optional().describe('If present, even empty, runs the web UI, nsqadmin.'),
   disruptionBudgets: z
     .boolean()
     .optional()

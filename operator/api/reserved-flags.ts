@@ -10,6 +10,15 @@ const OF_BOTH = [
 /** The flags that the operator sets or depends on, which `extraFlags` therefore refuses. */
 export const RESERVED_FLAGS = {
   lookupd: [...OF_BOTH, 'warm-up'],
+  admin: [
+    'http-address',
+    'admin-token-file',
+    'config',
+    'lookupd-http-address',
+    'nsqd-http-address',
+    'read-only',
+    'show-messages',
+  ],
   nsqd: [
     ...OF_BOTH,
     'broadcast-tcp-port',

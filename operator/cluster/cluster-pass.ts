@@ -18,11 +18,12 @@ import {
 import { Children, NotOwnedError, type Outcomes } from '../kube/children.js';
 import type { EventRecorder, Notice } from '../kube/event-recorder.js';
 import type { KubeApi } from '../kube/kube-api.js';
-import { keyOf } from '../kube/resource.js';
+import { keyOf, type Manifest } from '../kube/resource.js';
 import { conditionOf, saveStatus, unmet, type Verdict } from '../kube/status.js';
 import { hasStatus } from '../kube/transport.js';
 import type { ClusterDefaults } from '../options.js';
 import { NSQ_CLUSTERS, PAUSED, type ClusterObject } from '../resources.js';
+import { adminDeployment } from './children/admin-deployment.js';
 import { adminTokenOf, adminTokenSecret } from './children/admin-token.js';
 import { disruptionBudget } from './children/disruption-budget.js';
 import { lookupdDeployment } from './children/lookupd-deployment.js';
@@ -30,7 +31,7 @@ import { networkPolicy } from './children/network-policy.js';
 import { nsqdStatefulSet } from './children/nsqd-stateful-set.js';
 import { clientService, externalServices, headlessService } from './children/services.js';
 import { clusterStatus, stalledStatus } from './cluster-status.js';
-import { adminTokenName, nodeName } from './naming.js';
+import { adminTokenName, nodeName, type Component } from './naming.js';
 import { nextRestart, restartReason, type Rollout } from './rollout.js';
 import { Drainer } from './scale-down/drainer.js';
 import { scaleNodes, type Effects } from './scale-down/scale-down.js';
@@ -80,7 +81,7 @@ export class ClusterPass {
     const snapshot = await readSnapshot(api, this.children, this.cluster);
     const fleet = fleetOf(this.cluster, snapshot);
     await this.ensureSurroundings(Math.max(fleet.desired, fleet.replicas));
-    const deployment = await this.ensureLookupd();
+    const [deployment, admin] = await this.ensureDeployments(secret);
 
     const volumes = new Volumes(api, this.cluster, snapshot);
     await volumes.applyDeletionPolicy();
@@ -97,7 +98,7 @@ export class ClusterPass {
     await this.roll({ statefulSet, pods: snapshot.nsqdPods, desired: fleet.desired, silent });
 
     const storage = await volumes.grow();
-    const observed = { ...snapshot, statefulSet, deployment, drains, storage };
+    const observed = { ...snapshot, statefulSet, deployment, admin, drains, storage };
     await this.report(clusterStatus(this.cluster, observed));
   }
 
@@ -112,11 +113,15 @@ export class ClusterPass {
     const { cluster, children } = this;
     const { caches, defaults } = this.tools;
     const { networkPolicy: hasPolicies, disruptionBudgets: hasBudgets = true } = cluster.spec;
+    const admin: Component[] = cluster.spec.admin ? ['admin'] : [];
     // First, so that no pod or Service is ever open to more than the spec allows.
-    const policies = hasPolicies ? TIERS.map((tier) => networkPolicy(cluster, defaults, tier)) : [];
+    const policies = hasPolicies
+      ? [...TIERS, ...admin].map((each) => networkPolicy(cluster, defaults, each))
+      : [];
     await children.ensureAll(NETWORK_POLICIES, policies, caches.networkPolicies);
     const services = [
       ...TIERS.flatMap((tier) => [headlessService(cluster, tier), clientService(cluster, tier)]),
+      ...admin.map((each) => clientService(cluster, each)),
       ...externalServices(cluster, nodeCount),
     ];
     await children.ensureAll(SERVICES, services, caches.services);
@@ -124,10 +129,19 @@ export class ClusterPass {
     await children.ensureAll(DISRUPTION_BUDGETS, budgets, caches.disruptionBudgets);
   }
 
-  private ensureLookupd(): Promise<Deployment> {
-    const deployment = lookupdDeployment(this.cluster, this.tools.defaults);
-    const known = this.tools.caches.deployments.get(deployment.metadata);
-    return this.children.ensure(DEPLOYMENTS, deployment, known);
+  private async ensureDeployments(
+    secret: Secret,
+  ): Promise<[lookupd: Deployment, admin?: Deployment]> {
+    const { cluster, children } = this;
+    const { caches, defaults } = this.tools;
+    const ensure = (manifest: Manifest): Promise<Deployment> =>
+      children.ensure(DEPLOYMENTS, manifest, caches.deployments.get(manifest.metadata));
+    const lookupd = await ensure(lookupdDeployment(cluster, defaults));
+    if (cluster.spec.admin) {
+      return [lookupd, await ensure(adminDeployment(cluster, defaults, secret.metadata.uid))];
+    }
+    await children.prune(DEPLOYMENTS, [lookupd], caches.deployments);
+    return [lookupd];
   }
 
   private scalingEffects(snapshot: Snapshot, secret: Secret): Effects<StatefulSet> {

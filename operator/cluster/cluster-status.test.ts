@@ -17,6 +17,7 @@ const converged: Observed = {
   },
   nsqdPods: nsqdPods('', ''),
   lookupdPods: [podObject('demo-lookupd-x')],
+  adminPods: [],
   drains: [],
   storage: { verdict: { holds: true, reason: 'Sized', message: '' } },
 };
@@ -53,6 +54,18 @@ test.each<[Partial<Observed>, string]>([
   ],
 ])('case %#', (observed, expected) => {
   expect(summary(observed)).toBe(expected);
+});
+
+test('a cluster that asks for nsqadmin is not ready without it, but is available', () => {
+  const withAdmin = clusterObject({ ...cluster().spec, admin: {} });
+  const conditions = (...adminPods: Observed['adminPods']) =>
+    clusterStatus(withAdmin, { ...converged, admin: converged.deployment, adminPods }).conditions;
+  expect(conditions()?.[0]?.message).toBe('Waiting for demo-admin (not created)');
+  expect(conditions(podObject('demo-admin-x', 'down'))?.slice(0, 2)).toMatchObject([
+    { status: 'False', message: 'Waiting for demo-admin-x (NotReady)' },
+    { status: 'True' },
+  ]);
+  expect(conditions(podObject('demo-admin-x'))?.[0]?.reason).toBe('Running');
 });
 
 test('a cluster scaled to 0 is ready once its pods are gone, but not available', () => {

@@ -25,9 +25,12 @@ import type { VolumeReport } from './volumes.js';
 export interface Observed {
   statefulSet: StatefulSet;
   deployment: Deployment;
+  /** If the spec asks for it. */
+  admin?: Deployment;
   /** By ordinal. */
   nsqdPods: Map<number, Pod>;
   lookupdPods: Pod[];
+  adminPods: Pod[];
   drains: Drain[];
   storage: VolumeReport;
 }
@@ -97,7 +100,10 @@ function readiness(cluster: ClusterObject, observed: Observed, { nsqd, lookupd }
   if (observed.drains.length > 0) return scalingDown(cluster, observed.drains);
 
   const waiting = podsAwaited(cluster, observed).join(', ');
-  const workloadsCurrent = [observed.statefulSet, observed.deployment].every(isStatusCurrent);
+  const { statefulSet, deployment, admin } = observed;
+  const workloadsCurrent =
+    [statefulSet, deployment].every(isStatusCurrent) &&
+    (!admin || (isStatusCurrent(admin) && admin.status?.updatedReplicas === 1));
   if (workloadsCurrent && [nsqd, lookupd].some((tier) => tier.updatedReplicas < tier.replicas)) {
     const progress =
       `${nsqd.updatedReplicas} of ${nsqd.replicas} nsqd and ` +
@@ -135,10 +141,15 @@ function podsAwaited({ metadata, spec }: ClusterObject, observed: Observed): str
     const pod = observed.nsqdPods.get(ordinal);
     return pod ? describe(pod) : [`${nodeName(metadata, ordinal)} (not created)`];
   });
+  const admin =
+    observed.adminPods.length > 0
+      ? observed.adminPods.flatMap(describe)
+      : [`${tierName(metadata, 'admin')} (not created)`];
   const missing = spec.lookupd.replicas - observed.lookupdPods.length;
   return [
     ...nodes.flat(),
     ...observed.lookupdPods.flatMap(describe),
     ...(missing > 0 ? [`${missing} of ${tierName(metadata, 'lookupd')} (not created)`] : []),
+    ...(spec.admin ? admin : []),
   ];
 }

@@ -21,6 +21,14 @@ export interface LookupdWiring extends Wiring {
   warmUp?: string;
 }
 
+export interface AdminWiring {
+  httpAddress: string;
+  adminTokenFile: string;
+  lookupdAddresses: string[];
+  /** Without any, it calls the nodes that the lookupds list. */
+  nsqdAddresses: string[];
+}
+
 export function nsqdFlags({ nsqd, tls, auth }: NsqClusterSpec, wiring: NsqdWiring): string[] {
   return [
     ...addressFlags(wiring),
@@ -41,6 +49,20 @@ export function lookupdFlags({ lookupd }: NsqClusterSpec, wiring: LookupdWiring)
     ...addressFlags(wiring),
     ...(wiring.warmUp === undefined ? [] : [`--warm-up=${wiring.warmUp}`]),
     ...(lookupd.extraFlags ?? []),
+  ];
+}
+
+export function adminFlags({ admin, tls, auth }: NsqClusterSpec, wiring: AdminWiring): string[] {
+  return [
+    `--http-address=${wiring.httpAddress}`,
+    `--admin-token-file=${wiring.adminTokenFile}`,
+    ...wiring.lookupdAddresses.map((address) => `--lookupd-http-address=${address}`),
+    ...wiring.nsqdAddresses.map((address) => `--nsqd-http-address=${address}`),
+    // Only `nsqube dev` runs it without the field.
+    ...(admin ? [`--read-only=${String(admin.readOnly)}`] : []),
+    // It must not be a way around what guards the messages, unless the spec says so.
+    ...(admin ? [`--show-messages=${String(admin.showMessages ?? !(tls ?? auth))}`] : []),
+    ...(admin?.extraFlags ?? []),
   ];
 }
 

@@ -1,10 +1,13 @@
 import { keyOf, type KubeObject, type ObjectName } from '../kube/resource.js';
 
-export type Component = 'nsqd' | 'lookupd';
+/** The components that every cluster has. */
+export type Tier = 'nsqd' | 'lookupd';
+export type Component = Tier | 'admin';
 
 export const PORTS = {
   nsqd: { tcp: 4150, http: 4151 },
   lookupd: { tcp: 4160, http: 4161 },
+  admin: { http: 4171 },
 } as const;
 
 /** nsqd's, when it has a certificate. */

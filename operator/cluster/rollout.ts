@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { isPodReady, isStatusCurrent, type Pod, type StatefulSet } from '../kube/built-in.js';
 import { isTerminating } from '../kube/resource.js';
 import { satisfies } from '../kube/satisfies.js';
-import { ADMIN_TOKEN_ANNOTATION } from './children/nsqd-stateful-set.js';
+import { ADMIN_TOKEN_ANNOTATION } from './children/admin-token.js';
 
 export interface Rollout {
   statefulSet: StatefulSet;

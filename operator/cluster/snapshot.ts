@@ -21,6 +21,7 @@ export interface Snapshot {
   statefulSet?: StatefulSet;
   nsqdPods: Map<number, Pod>;
   lookupdPods: Pod[];
+  adminPods: Pod[];
   /** Those that are being deleted are left out. */
   volumes: Map<number, VolumeClaim>;
 }
@@ -48,6 +49,7 @@ export async function readSnapshot(
       (ordinal) => nodeName(metadata, ordinal),
     ),
     lookupdPods: podsOf(pods.items, metadata, 'lookupd'),
+    adminPods: podsOf(pods.items, metadata, 'admin'),
     volumes: byOrdinal(
       volumes.items.filter((volume) => !isTerminating(volume)),
       (ordinal) => volumeName(metadata, ordinal),

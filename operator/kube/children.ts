@@ -81,7 +81,16 @@ export class Children<Owner extends KubeObject> {
     cache: Store<T>,
   ): Promise<void> {
     for (const each of manifests) await this.ensure(resource, each, cache.get(each.metadata));
-    const wanted = new Set(manifests.map(({ metadata }) => metadata.name));
+    await this.prune(resource, manifests, cache);
+  }
+
+  /** Deletes the other children of their kind. */
+  async prune<T extends KubeObject>(
+    resource: Resource<T>,
+    kept: Manifest[],
+    cache: Store<T>,
+  ): Promise<void> {
+    const wanted = new Set(kept.map(({ metadata }) => metadata.name));
     for (const child of cache.inNamespace(this.owner.metadata.namespace)) {
       const { name } = child.metadata;
       if (wanted.has(name) || isTerminating(child) || !isControlledBy(child, this.owner)) continue;

@@ -4,6 +4,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
 import { afterEach, expect, test } from '@jest/globals';
 import { LookupdApi, NsqdApi } from '../../client/index.js';
+import { adminApi } from '../support/admin-api.js';
 import { binPath, Sandbox } from '../support/daemons.js';
 import { eventually } from '../support/eventually.js';
 import { channelStats } from '../support/queues.js';
@@ -27,7 +28,8 @@ function dev(directory: string, ...flags: string[]) {
       rows.map(([, label, http, pid]) => [label!, { http: http!, pid: Number(pid) }]),
     );
   };
-  return { child, exited, daemons };
+  const adminAddress = () => /^ {2}nsqadmin +http:\/\/(\S+)\/ /m.exec(output)![1]!;
+  return { child, exited, daemons, adminAddress };
 }
 
 const isRunning = (http: string) =>
@@ -49,9 +51,12 @@ test('the example runs, stops on Ctrl-C, and has its data next time, even on few
   });
   for (const node of ['nsqd-0', 'nsqd-2'])
     await new NsqdApi(daemons[node]!.http).publish('orders', node);
+  const { body } = await adminApi(first.adminAddress())('GET /api/topics/orders/audit');
+  expect(body).toMatchObject({ depth: 2, message: '' });
   first.child.kill('SIGINT');
   expect((await first.exited).code).toBe(0);
   for (const { http } of Object.values(daemons)) expect(await isRunning(http)).toBe(false);
+  expect(await isRunning(first.adminAddress())).toBe(false);
 
   const spec = '{nsqd: {replicas: 1}, lookupd: {replicas: 1}}';
   writeFileSync(

@@ -1,5 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect } from '@jest/globals';
+import type { ClusterView, MessageList } from '../../daemons/nsqadmin/views.js';
 import { nsqClusterSchema, nsqTopicSchema } from '../../operator/api/index.js';
 import { structuralSchema, type SchemaNode } from '../../operator/api/structural-schema.js';
 import { newAuthority, type Authority, type Identity } from '../support/certificates.js';
@@ -7,7 +8,7 @@ import { installForeignCrds } from './support/foreign-crds.js';
 import { CLUSTER, fullCluster, fullTopic, TOPIC } from './support/full-manifests.js';
 import { Installation } from './support/installation.js';
 import { expectWorkingQueries } from './support/monitoring.js';
-import { isServing, nameOf, until } from './support/namespace.js';
+import { isServing, nameOf, request, until } from './support/namespace.js';
 import { leader, metric, reconcile } from './support/operator-pods.js';
 import { startScript } from './support/peer-pods.js';
 import { annotate, namesOf, nodeLives, patch, untilReason } from './support/resources.js';
@@ -106,6 +107,28 @@ step('a client needs TLS, a certificate and the right secret', async () => {
   await expect(publish('sesame', {})).rejects.toThrow();
 });
 
+step('nsqadmin reaches every daemon with the admin token, and changes nothing', async () => {
+  const { app } = installation;
+  const pod = (await app.pods('admin'))[0]!;
+  await until(async () => {
+    const { nodes, lookupds } = await app.read<ClusterView>(pod, '/api/view/cluster');
+    expect(lookupds.map(({ down }) => down)).toEqual([undefined]);
+    expect(nodes.map(({ name, down, lookupds }) => [name, down, lookupds])).toEqual(
+      [0, 1].map((id) => [`${NSQD}-${id}.nsq.example.com:4151`, undefined, 1]),
+    );
+  });
+  // With auth on, a node shows messages only to the token.
+  const peeked = await app.read<MessageList>(pod, '/api/view/messages?topic=secure');
+  expect([peeked.message, peeked.messages.length > 0]).toEqual(['', true]);
+  expect(await request(app.urlOf(pod, '/static/style.css'))).toContain('.top-bar');
+  await expect(app.post(pod, '/api/topics/secure', '{"action":"empty"}')).rejects.toThrow(
+    /403.*FORBIDDEN/,
+  );
+  const selector = `--selector=kubernetes.io/service-name=${CLUSTER}-admin`;
+  const targets = '--output=jsonpath={.items[*].endpoints[*].targetRef.name}';
+  expect(await app.kubectl('get', 'endpointslices', selector, targets)).toBe(nameOf(pod));
+});
+
 step('a renewed certificate is served with no restart', async () => {
   const lives = await nodeLives(installation.app);
   await issueCertificate('renewed');
@@ -171,7 +194,12 @@ step('children that are edited or deleted are repaired, but not while paused', a
 
 step('a node leaves such a cluster, and what the spec no longer asks for is deleted', async () => {
   const { app } = installation;
-  const spec = { nsqd: { replicas: 1 }, networkPolicy: null, disruptionBudgets: false };
+  const spec = {
+    nsqd: { replicas: 1 },
+    admin: null,
+    networkPolicy: null,
+    disruptionBudgets: false,
+  };
   await patch(app, FULL, { spec });
   await installation.ready(FULL);
   const nodes = await app.pods('nsqd');
@@ -181,5 +209,6 @@ step('a node leaves such a cluster, and what the spec no longer asks for is dele
   await until(async () => {
     expect(await namesOf(app, 'networkpolicies,poddisruptionbudgets')).toEqual([]);
     expect(await namesOf(app, 'services')).not.toContain(`${NSQD}-1`);
+    expect(await namesOf(app, 'services,deployments')).not.toContain(`${CLUSTER}-admin`);
   });
 });

@@ -6,6 +6,7 @@ import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { LookupdApi, NsqdApi } from '../../client/index.js';
+import { adminApi } from './admin-api.js';
 
 export const ADMIN_TOKEN = 'test-admin-token';
 
@@ -58,13 +59,13 @@ export class Daemon<Api> {
   }
 
   private async launch() {
+    const ofPeers = [`--tcp-address=${this.tcpAddress}`, '--broadcast-address=127.0.0.1'];
     const child = spawn(
       process.execPath,
       [
         binPath(this.name),
-        `--tcp-address=${this.tcpAddress}`,
         `--http-address=${this.httpAddress}`,
-        '--broadcast-address=127.0.0.1',
+        ...(this.name === 'nsqadmin' ? [] : ofPeers),
         ...this.flags,
       ],
       { stdio: ['ignore', 'ignore', 'pipe'] },
@@ -113,6 +114,7 @@ export class Daemon<Api> {
 
 export type Nsqd = Daemon<NsqdApi> & { dataPath: string };
 export type Lookupd = Daemon<LookupdApi>;
+export type Admin = Daemon<ReturnType<typeof adminApi>>;
 
 /** Owns the processes and folders of a test. Call `cleanUp` in `afterEach` or `afterAll`. */
 export class Sandbox {
@@ -145,6 +147,10 @@ export class Sandbox {
 
   lookupd(...flags: string[]): Promise<Lookupd> {
     return this.start(new Daemon('nsqlookupd', flags, (address) => new LookupdApi(address)));
+  }
+
+  admin(...flags: string[]): Promise<Admin> {
+    return this.start(new Daemon('nsqadmin', ['--sample-interval=100ms', ...flags], adminApi));
   }
 
   async cleanUp() {

@@ -26,7 +26,7 @@ spec:
         - sourceLabels: [__meta_kubernetes_pod_label_app_kubernetes_io_component]
           targetLabel: nsq_component
         - sourceLabels: [nsq_component, __meta_kubernetes_pod_label_app_kubernetes_io_instance]
-          regex: (?:nsqd|lookupd);(.+)
+          regex: (?:nsqd|lookupd|admin);(.+)
           targetLabel: nsq_cluster
 {{- end }}
 {{- end }}

@@ -16,11 +16,14 @@ be able to take its finalizer off the NsqTopics there.
 - apiGroups: [nsqube.dev]
   resources: [nsqclusters/status, nsqclusters/finalizers, nsqtopics/status]
   verbs: [update]
-# Deleting these is left to the garbage collector.
+# Deleting one is left to the garbage collector.
 - apiGroups: [apps]
-  resources: [deployments, statefulsets]
+  resources: [statefulsets]
   verbs: [get, list, watch, create, patch]
 # delete: those that the spec no longer asks for.
+- apiGroups: [apps]
+  resources: [deployments]
+  verbs: [get, list, watch, create, patch, delete]
 - apiGroups: [""]
   resources: [services]
   verbs: [get, list, watch, create, patch, delete]

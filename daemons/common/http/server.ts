@@ -1,6 +1,6 @@
 import { createServer as createPlainServer, type Server } from 'node:http';
 import { posix } from 'node:path';
-import { fastify, type FastifyReply } from 'fastify';
+import { fastify, type FastifyInstance, type FastifyReply } from 'fastify';
 import { messageOf } from '../errors.js';
 import { listen, type ListenAddress } from '../listen.js';
 import type { Logger } from '../logger.js';
@@ -12,7 +12,7 @@ const TEXT = 'text/plain; charset=utf-8';
 export class PlainAnswer {
   constructor(
     readonly status: number,
-    readonly body: string,
+    readonly body: string | Buffer,
     readonly contentType = TEXT,
   ) {}
 }
@@ -22,8 +22,8 @@ export class PlainAnswer {
  * an empty body. Throws `HttpError` to refuse.
  */
 export type Handler = (request: ApiRequest, reply: FastifyReply) => unknown;
-export type Method = 'GET' | 'POST' | 'PUT';
-/** By path. Its last segment may be `:name`, which matches any. */
+export type Method = 'GET' | 'POST' | 'PUT' | 'DELETE';
+/** By path. A segment such as `:name` matches any. */
 export type Routes = Record<string, Partial<Record<Method, Handler>>>;
 
 export interface HttpOptions {
@@ -31,6 +31,8 @@ export interface HttpOptions {
   createServer?: () => Server;
   /** Sees the path of every request first, and throws `HttpError` to refuse it. */
   admit?: (path: string) => void;
+  /** Adds a daemon's own hooks. */
+  extend?: (app: FastifyInstance) => void;
 }
 
 export interface HttpServer<Where extends ListenAddress = ListenAddress> {
@@ -41,19 +43,22 @@ export interface HttpServer<Where extends ListenAddress = ListenAddress> {
 const REQUEST_TIMEOUT_MS = 60_000;
 /** Above the 90 s of Go's client, so that it is the client that closes an idle connection. */
 const KEEP_ALIVE_MS = 120_000;
+/** Room for the longest host name and a port. */
+const MAX_SEGMENT_LENGTH = 300;
 
 /** Serves `routes` with the conventions that Go NSQ's HTTP clients rely on. */
 export async function serveHttp<Where extends ListenAddress>(
   routes: Routes,
   address: Where,
   logger: Logger,
-  { createServer = createPlainServer, admit }: HttpOptions = {},
+  { createServer = createPlainServer, admit, extend }: HttpOptions = {},
 ): Promise<HttpServer<Where>> {
   const server = createServer();
   server.requestTimeout = REQUEST_TIMEOUT_MS;
   server.keepAliveTimeout = KEEP_ALIVE_MS;
   const app = fastify({
     exposeHeadRoutes: false,
+    routerOptions: { maxParamLength: MAX_SEGMENT_LENGTH },
     serverFactory: (handler) => server.on('request', handler),
     frameworkErrors(_error, _request, reply) {
       refuse(reply, 400, 'INVALID_REQUEST');
@@ -65,6 +70,7 @@ export async function serveHttp<Where extends ListenAddress>(
     admit?.(pathOf(request.url));
     done();
   });
+  extend?.(app);
   app.addContentTypeParser('*', (_request, _body, done) => {
     done(null);
   });
@@ -85,7 +91,7 @@ export async function serveHttp<Where extends ListenAddress>(
     for (const [method, handler] of Object.entries(methods)) {
       app.route({
         method,
-        url: url.replace(':name', ':name(^.+)'),
+        url: url.replace(/:\w+/g, '$&(^.+)'),
         async handler(request, reply) {
           return send(reply, await handler(new ApiRequest(request.raw), reply));
         },
@@ -119,18 +125,28 @@ function refuse(reply: FastifyReply, status: number, code: string, details?: obj
 
 function answerUnrouted(routes: Routes, method: string, url: string, reply: FastifyReply): void {
   const path = pathOf(url);
-  const methodsOf = (asked: string): string[] =>
-    [asked, asked.replace(/\/[^/]+$/, '/:name')].flatMap((route) =>
-      Object.hasOwn(routes, route) ? Object.keys(routes[route] ?? {}) : [],
-    );
-  const meant = posix.normalize(path).toLowerCase().replace(/\/$/, '');
-  if (methodsOf(path).length > 0) {
-    reply.header('Allow', [...methodsOf(path), 'OPTIONS'].sort().join(', '));
+  const tidy = posix.normalize(path).replace(/\/$/, '');
+  const allowed: string[] = [];
+  let meant: string | undefined;
+  for (const [route, methods] of Object.entries(routes)) {
+    if (respell(path, route)?.join('/') === path) allowed.push(...Object.keys(methods));
+    if (method in methods) meant ??= respell(tidy, route)?.map(encodeURIComponent).join('/');
+  }
+  if (allowed.length > 0) {
+    reply.header('Allow', [...allowed, 'OPTIONS'].sort().join(', '));
     if (method === 'OPTIONS') reply.send();
     else refuse(reply, 405, 'METHOD_NOT_ALLOWED');
-  } else if (methodsOf(meant).includes(method)) {
-    reply.redirect(encodeURI(meant) + url.replace(/^[^?]*/, ''), method === 'GET' ? 301 : 307);
+  } else if (meant !== undefined) {
+    reply.redirect(meant + url.replace(/^[^?]*/, ''), method === 'GET' ? 301 : 307);
   } else {
     refuse(reply, 404, 'NOT_FOUND');
   }
+}
+
+/** The segments of a path that fits `route` but for letter case. Parameters keep their own. */
+function respell(path: string, route: string): string[] | undefined {
+  const [given, wanted] = [path.split('/'), route.split('/')];
+  if (given.length !== wanted.length) return undefined;
+  const segments = wanted.map((word, at) => (word.startsWith(':') && given[at]) || word);
+  return segments.join('/').toLowerCase() === path.toLowerCase() ? segments : undefined;
 }

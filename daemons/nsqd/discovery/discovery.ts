@@ -6,8 +6,8 @@ import { messageOf } from '../../common/errors.js';
 import type { Logger } from '../../common/logger.js';
 import type { Directory } from '../broker/context.js';
 import { LookupdLink, type LinkOwner } from './lookupd-link.js';
-import { systemResolver, watchName, type Resolver } from './resolver.js';
-import { formatTarget, type LookupdTarget } from './target.js';
+import { systemResolver, watchName, type Resolver } from '../../common/resolver.js';
+import { formatTarget, type Target } from '../../common/flags/target.js';
 
 /** One `--lookupd-tcp-address`, and what it stands for now. */
 interface Watch {
@@ -32,7 +32,7 @@ export class Discovery implements Directory {
   private finishLookingAround = (): void => undefined;
 
   constructor(
-    private targets: readonly LookupdTarget[],
+    private targets: readonly Target[],
     private readonly requestTimeoutMs: number,
     private readonly logger: Logger,
     private readonly resolver: Resolver = systemResolver,
@@ -71,7 +71,7 @@ export class Discovery implements Directory {
   }
 
   /** Lookupds that stay in the list keep their connections. */
-  setTargets(targets: readonly LookupdTarget[]): void {
+  setTargets(targets: readonly Target[]): void {
     this.targets = targets;
     const { owner, watches } = this;
     if (!owner) return;
@@ -106,7 +106,7 @@ export class Discovery implements Directory {
     for (const link of this.links.values()) link.close();
   }
 
-  private watch({ host, port, everyAddress }: LookupdTarget, owner: LinkOwner): Watch {
+  private watch({ host, port, everyAddress }: Target, owner: LinkOwner): Watch {
     if (!everyAddress) return { addresses: [{ host, port }] };
     const watch: Watch = {
       stop: watchName(host, this.resolver, this.logger, (hosts) => {

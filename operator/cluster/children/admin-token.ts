@@ -2,8 +2,14 @@ import { randomBytes } from 'node:crypto';
 import type { Secret } from '../../kube/built-in.js';
 import type { Manifest, ObjectName } from '../../kube/resource.js';
 import { adminTokenName, childMetadata } from '../naming.js';
+import type { SecretMount } from './pod-template.js';
 
-export const ADMIN_TOKEN_KEY = 'token';
+const ADMIN_TOKEN_KEY = 'token';
+const MOUNT_PATH = '/etc/nsqube/admin';
+export const ADMIN_TOKEN_FILE = `${MOUNT_PATH}/${ADMIN_TOKEN_KEY}`;
+
+/** On the pods, so that a new token makes them outdated. */
+export const ADMIN_TOKEN_ANNOTATION = 'nsqube.dev/admin-token-uid';
 
 type SecretManifest = Manifest & { immutable: boolean; stringData: Record<string, string> };
 
@@ -14,6 +20,10 @@ export function adminTokenSecret(cluster: ObjectName): SecretManifest {
     immutable: true,
     stringData: { [ADMIN_TOKEN_KEY]: randomBytes(32).toString('base64url') },
   };
+}
+
+export function adminTokenMount(cluster: ObjectName): SecretMount {
+  return { name: 'admin-token', secretName: adminTokenName(cluster), mountPath: MOUNT_PATH };
 }
 
 export function adminTokenOf(secret: Secret): string {

@@ -2,6 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import { clusterObject, DEFAULTS, meta } from '../../../test/support/nsq-objects.js';
 import { MAX_CLUSTER_NAME_LENGTH } from '../../api/common.js';
 import { RESERVED_FLAGS } from '../../api/reserved-flags.js';
+import { adminDeployment } from './admin-deployment.js';
 import { adminTokenSecret } from './admin-token.js';
 import { lookupdDeployment } from './lookupd-deployment.js';
 import { networkPolicy } from './network-policy.js';
@@ -12,10 +13,12 @@ const statefulSet = (spec = {}, replicas = 3) =>
   nsqdStatefulSet(clusterObject(spec), DEFAULTS, { replicas, adminTokenUid: 'uid' }).spec;
 const templates = {
   nsqd: (spec = {}) => statefulSet(spec).template,
+  admin: (spec = {}) =>
+    adminDeployment(clusterObject({ admin: {}, ...spec }), DEFAULTS, 'uid').spec.template,
   lookupd: (spec = {}) => lookupdDeployment(clusterObject(spec), DEFAULTS).spec.template,
 };
 
-describe.each(['nsqd', 'lookupd'] as const)('a %s pod', (component) => {
+describe.each(['nsqd', 'lookupd', 'admin'] as const)('a %s pod', (component) => {
   const container = (spec = {}) => templates[component](spec).spec?.containers[0];
 
   test('has no flag that extraFlags could override', () => {
@@ -114,6 +117,59 @@ describe('the nsqd StatefulSet', () => {
       storageClassName: 'fast',
       resources: { requests: { storage: '5Gi' } },
     });
+  });
+});
+
+describe('nsqadmin', () => {
+  const args = (spec = {}) => templates.admin(spec).spec?.containers[0]?.args;
+
+  test("calls every pod of both tiers, with the nodes' token", () => {
+    expect(args()).toEqual(
+      expect.arrayContaining([
+        '--lookupd-http-address=dns+demo-lookupd-headless.shop.svc:4161',
+        '--nsqd-http-address=dns+demo-nsqd-headless.shop.svc:4151',
+        '--admin-token-file=/etc/nsqube/admin/token',
+      ]),
+    );
+    expect(templates.admin()).toMatchObject({
+      metadata: { annotations: templates.nsqd().metadata?.annotations ?? { none: '' } },
+      spec: {
+        volumes: [{ secret: { secretName: 'demo-admin-token' } }],
+        containers: [{ volumeMounts: [{ mountPath: '/etc/nsqube/admin', readOnly: true }] }],
+      },
+    });
+  });
+
+  test.each([
+    [{}, true, true],
+    [{ admin: { readOnly: false, showMessages: false } }, false, false],
+    [{ auth: { addresses: ['a:1'] } }, true, false],
+    [{ tls: { secretName: 'a' } }, true, false],
+    [{ tls: { secretName: 'a' }, admin: { showMessages: true } }, true, true],
+  ])('with %j, read-only is %s and showing messages is %s', (spec, readOnly, shows) => {
+    expect(args(spec)?.slice(-2)).toEqual([`--read-only=${readOnly}`, `--show-messages=${shows}`]);
+  });
+
+  test('restarts no node by coming or going', () => {
+    expect(statefulSet({ admin: {} })).toEqual(statefulSet());
+  });
+
+  test('is admitted to both tiers, and admits only those named', () => {
+    const ingress = (spec: object, component: 'nsqd' | 'lookupd' | 'admin') =>
+      networkPolicy(clusterObject({ networkPolicy: {}, ...spec }), DEFAULTS, component).spec
+        .ingress;
+    const itself = {
+      podSelector: { matchLabels: clientService(clusterObject(), 'admin').spec.selector },
+    };
+    for (const tier of ['nsqd', 'lookupd'] as const) {
+      expect(ingress({ admin: {} }, tier).at(-1)?.from).toContainEqual(itself);
+      expect(ingress({}, tier).at(-1)?.from).not.toContainEqual(itself);
+    }
+    expect(ingress({ admin: {} }, 'admin')).toEqual([]);
+    const proxy = { podSelector: { matchLabels: { app: 'proxy' } } };
+    expect(ingress({ admin: {}, networkPolicy: { admin: [proxy] } }, 'admin')).toEqual([
+      { from: [proxy], ports: [{ port: 4171, protocol: 'TCP' }] },
+    ]);
   });
 });
 

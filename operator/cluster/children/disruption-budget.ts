@@ -1,12 +1,12 @@
 import type { DisruptionBudgetSpec } from '../../kube/models.js';
 import type { Manifest } from '../../kube/resource.js';
 import type { ClusterObject } from '../../resources.js';
-import { childMetadata, selectorLabels, tierName, type Component } from '../naming.js';
+import { childMetadata, selectorLabels, tierName, type Tier } from '../naming.js';
 
 /** Lets Kubernetes evict one pod of a tier at a time. */
 export function disruptionBudget(
   { metadata, spec }: ClusterObject,
-  component: Component,
+  component: Tier,
 ): Manifest & { spec: DisruptionBudgetSpec } {
   return {
     metadata: childMetadata(metadata, component, tierName(metadata, component)),

@@ -18,25 +18,30 @@ const OPERATOR_LABELS = {
   'app.kubernetes.io/component': 'operator',
 };
 
-/** Admits to a tier only its clients, its monitoring, the operator and the cluster's nodes. */
+/** Admits to a tier only its clients, its monitoring, the operator and the cluster's own pods. */
 export function networkPolicy(
   { metadata, spec }: ClusterObject,
   { namespace }: ClusterDefaults,
   component: Component,
 ): PolicyManifest {
-  const { clients = [{ podSelector: {} }], monitoring = [] } = spec.networkPolicy ?? {};
-  const nodes = { podSelector: { matchLabels: selectorLabels(metadata, 'nsqd') } };
+  const { clients = [{ podSelector: {} }], monitoring = [], admin = [] } = spec.networkPolicy ?? {};
+  const own = (pods: Component): object => ({
+    podSelector: { matchLabels: selectorLabels(metadata, pods) },
+  });
   const operator = {
     namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': namespace } },
     podSelector: { matchLabels: OPERATOR_LABELS },
   };
   const { http } = PORTS[component];
-  const ingress = [
-    rule(clients, clientPorts(spec, component)),
-    // Nodes hand messages to each other, and register with the lookupds.
-    rule([nodes], component === 'nsqd' ? { http } : PORTS.lookupd),
-    rule([operator, ...monitoring], { http }),
-  ];
+  const ingress =
+    component === 'admin'
+      ? [rule([...admin, ...monitoring], { http })]
+      : [
+          rule(clients, clientPorts(spec, component)),
+          // Nodes hand messages to each other, and register with the lookupds.
+          rule([own('nsqd')], component === 'nsqd' ? { http } : PORTS.lookupd),
+          rule([operator, ...monitoring, ...(spec.admin ? [own('admin')] : [])], { http }),
+        ];
   return {
     metadata: childMetadata(metadata, component, tierName(metadata, component)),
     spec: {

@@ -5,7 +5,6 @@ import type { ClusterDefaults } from '../../options.js';
 import type { ClusterObject } from '../../resources.js';
 import { nsqdFlags } from '../daemon-flags.js';
 import {
-  adminTokenName,
   childMetadata,
   DATA_VOLUME,
   headlessName,
@@ -17,7 +16,7 @@ import {
   serviceHost,
   tierName,
 } from '../naming.js';
-import { ADMIN_TOKEN_KEY } from './admin-token.js';
+import { ADMIN_TOKEN_ANNOTATION, ADMIN_TOKEN_FILE, adminTokenMount } from './admin-token.js';
 import { podTemplate } from './pod-template.js';
 import { requestedSize, volumeClaimSpec } from './volume-claim.js';
 
@@ -29,12 +28,7 @@ export interface NsqdState {
   live?: StatefulSet;
 }
 
-/** On the pods, so that a new token makes them outdated. */
-export const ADMIN_TOKEN_ANNOTATION = 'nsqube.dev/admin-token-uid';
-
 const DATA_PATH = '/data';
-const TOKEN_VOLUME = 'admin-token';
-const TOKEN_PATH = '/etc/nsqube/admin';
 const TLS_VOLUME = 'tls';
 const TLS_PATH = '/etc/nsqube/tls';
 
@@ -47,7 +41,7 @@ export function nsqdStatefulSet(
   const { tls, external, nsqd } = cluster.spec;
   const domain = external?.domain ?? nodeDomain(metadata, defaults.clusterDomain);
   const secrets = [
-    { name: TOKEN_VOLUME, secretName: adminTokenName(metadata), mountPath: TOKEN_PATH },
+    adminTokenMount(metadata),
     ...(tls ? [{ name: TLS_VOLUME, secretName: tls.secretName, mountPath: TLS_PATH }] : []),
   ];
   // Kubernetes refuses any change to the claim template. The claims themselves are grown instead.
@@ -78,18 +72,12 @@ export function nsqdStatefulSet(
             httpAddress: `:${PORTS.nsqd.http}`,
             broadcastAddress: `$(POD_NAME).${domain}`,
             dataPath: DATA_PATH,
-            adminTokenFile: `${TOKEN_PATH}/${ADMIN_TOKEN_KEY}`,
+            adminTokenFile: ADMIN_TOKEN_FILE,
             lookupdAddresses: [`dns+${lookupds}:${PORTS.lookupd.tcp}`],
             tls: { directory: TLS_PATH, httpsAddress: `:${HTTPS_PORT}` },
           }),
-        volumes: secrets.map(({ name, secretName }) => ({
-          name,
-          secret: { secretName, defaultMode: 0o440 },
-        })),
-        volumeMounts: [
-          { name: DATA_VOLUME, mountPath: DATA_PATH },
-          ...secrets.map(({ name, mountPath }) => ({ name, mountPath, readOnly: true })),
-        ],
+        secrets,
+        volumeMounts: [{ name: DATA_VOLUME, mountPath: DATA_PATH }],
       }),
       volumeClaimTemplates: [
         {

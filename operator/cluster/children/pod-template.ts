@@ -1,11 +1,4 @@
-import type {
-  Container,
-  EnvVar,
-  PodTemplateSpec,
-  Probe,
-  Volume,
-  VolumeMount,
-} from '../../kube/models.js';
+import type { Container, EnvVar, PodTemplateSpec, Probe, VolumeMount } from '../../kube/models.js';
 import type { NsqClusterSpec, Resources } from '../../api/index.js';
 import { merge } from '../../kube/merge.js';
 import { parseQuantity } from '../../kube/quantity.js';
@@ -14,7 +7,13 @@ import type { ClusterObject } from '../../resources.js';
 import { labelsOf, selectorLabels, type Component } from '../naming.js';
 import { podPorts } from './ports.js';
 
-/** What sets one tier's pods apart from the other's. */
+export interface SecretMount {
+  name: string;
+  secretName: string;
+  mountPath: string;
+}
+
+/** What sets one component's pods apart from the others'. */
 export interface Daemon {
   component: Component;
   command: string;
@@ -23,7 +22,8 @@ export interface Daemon {
   /** Environment variables, each with the path of the pod's field that it holds. */
   podFields: Record<string, string>;
   annotations?: Record<string, string>;
-  volumes?: Volume[];
+  /** Each is mounted read-only. */
+  secrets?: SecretMount[];
   volumeMounts?: VolumeMount[];
 }
 
@@ -33,6 +33,7 @@ const MIB = 1024 * 1024;
 const DEFAULT_RESOURCES: Record<Component, Resources> = {
   nsqd: { requests: { cpu: '100m', memory: '256Mi' }, limits: { memory: '1Gi' } },
   lookupd: { requests: { cpu: '25m', memory: '96Mi' }, limits: { memory: '512Mi' } },
+  admin: { requests: { cpu: '25m', memory: '128Mi' }, limits: { memory: '512Mi' } },
 };
 
 const SPREAD_OVER = ['kubernetes.io/hostname', 'topology.kubernetes.io/zone'];
@@ -44,7 +45,7 @@ export function podTemplate(
   daemon: Daemon,
 ): PodTemplateSpec {
   const own = ownTemplate(cluster, defaults, daemon);
-  const overridden = merge(own, cluster.spec[daemon.component].podTemplate);
+  const overridden = merge(own, cluster.spec[daemon.component]?.podTemplate);
   return merge(overridden, { metadata: own.metadata });
 }
 
@@ -72,7 +73,10 @@ function ownTemplate(
         seccompProfile: { type: 'RuntimeDefault' },
       },
       containers: [container(cluster.spec, defaults, daemon)],
-      volumes: daemon.volumes,
+      volumes: daemon.secrets?.map(({ name, secretName }) => ({
+        name,
+        secret: { secretName, defaultMode: 0o440 },
+      })),
       // Soft, so that a cluster with fewer nodes or zones than pods still runs them all.
       topologySpreadConstraints: SPREAD_OVER.map((topologyKey) => ({
         topologyKey,
@@ -86,12 +90,17 @@ function ownTemplate(
 
 function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daemon): Container {
   const { component } = daemon;
-  const { resources = DEFAULT_RESOURCES[component], extraFlags } = spec[component];
+  const { resources = DEFAULT_RESOURCES[component], extraFlags } = spec[component] ?? {};
   const literalSpec = {
     ...spec,
     [component]: { ...spec[component], extraFlags: extraFlags?.map(literal) },
     auth: spec.auth && { ...spec.auth, addresses: spec.auth.addresses.map(literal) },
   };
+  const secretMounts = daemon.secrets?.map(({ name, mountPath }) => ({
+    name,
+    mountPath,
+    readOnly: true,
+  }));
   return {
     name: component,
     image: spec.image ?? defaults.defaultImage,
@@ -126,7 +135,9 @@ function container(spec: NsqClusterSpec, defaults: ClusterDefaults, daemon: Daem
       capabilities: { drop: ['ALL'] },
     },
     terminationMessagePolicy: 'FallbackToLogsOnError',
-    volumeMounts: daemon.volumeMounts,
+    volumeMounts: secretMounts
+      ? [...(daemon.volumeMounts ?? []), ...secretMounts]
+      : daemon.volumeMounts,
   };
 }
 

@@ -12,7 +12,7 @@ export function clientPorts(
   component: Component,
 ): Record<string, number> {
   // lookupd's TCP port is left out: an nsqd that registered through a Service would reach one pod.
-  if (component === 'lookupd') return { http: PORTS.lookupd.http };
+  if (component !== 'nsqd') return { http: PORTS[component].http };
   // As in NSQ, the auth server is not asked about HTTP requests.
   return {
     tcp: PORTS.nsqd.tcp,

@@ -43,10 +43,11 @@ export function fullCluster(storageClassName: string) {
       durability: 'write',
       ...tier('nsqd'),
     },
+    admin: { readOnly: true, showMessages: true, ...tier('admin') },
     disruptionBudgets: true,
     tls: { secretName: 'certificate', required: true, verifyClients: true },
     auth: { addresses: ['auth:8080'], requestMethod: 'POST' },
-    networkPolicy: { clients: peers, monitoring: peers },
+    networkPolicy: { clients: peers, monitoring: peers, admin: peers },
     external: {
       domain: 'nsq.example.com',
       serviceType: 'LoadBalancer',

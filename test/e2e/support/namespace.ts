@@ -55,7 +55,7 @@ export class Namespace {
   }
 
   /** nsqube's pods of one component, ordered by name. */
-  async pods(component: 'nsqd' | 'lookupd' | 'operator'): Promise<V1Pod[]> {
+  async pods(component: 'nsqd' | 'lookupd' | 'admin' | 'operator'): Promise<V1Pod[]> {
     return JSON.parse(await request(`${this.podsUrl}?${selecting(component)}`)).items;
   }
 

@@ -1,14 +1,14 @@
 import { formatAddress, parseAddress, type Address } from '../../../protocol/address.js';
-import type { ValueType } from '../../common/flags/values.js';
+import type { ValueType } from './values.js';
 
 const DNS_PREFIX = 'dns+';
 
-export interface LookupdTarget extends Address {
-  /** The host names a set of lookupds, which may change. */
+export interface Target extends Address {
+  /** The host names a set of daemons, which may change. */
   everyAddress: boolean;
 }
 
-export const lookupdTarget: ValueType<LookupdTarget> = {
+export const target: ValueType<Target> = {
   placeholder: '[dns+]host:port',
   parse(value) {
     const everyAddress = value.startsWith(DNS_PREFIX);
@@ -20,6 +20,6 @@ export const lookupdTarget: ValueType<LookupdTarget> = {
   show: formatTarget,
 };
 
-export function formatTarget(target: LookupdTarget): string {
-  return (target.everyAddress ? DNS_PREFIX : '') + formatAddress(target);
+export function formatTarget(named: Target): string {
+  return (named.everyAddress ? DNS_PREFIX : '') + formatAddress(named);
 }

@@ -1,6 +1,6 @@
 import { lookup } from 'node:dns/promises';
-import { messageOf } from '../../common/errors.js';
-import type { Logger } from '../../common/logger.js';
+import { messageOf } from './errors.js';
+import type { Logger } from './logger.js';
 
 export interface Resolver {
   intervalMs: number;

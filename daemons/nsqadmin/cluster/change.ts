@@ -1,0 +1,81 @@
+import type { QueueAction } from '../../../client/http/nsqd-api.js';
+import type { TopicApi } from '../../../client/http/topic-api.js';
+import type { RedriveResult } from '../../../protocol/limits.js';
+import { HttpError } from '../../common/http/request.js';
+import type { QueueName } from '../views.js';
+import { hasExtras, type Directory, type Node } from './directory.js';
+import type { FanOut } from './fan-out.js';
+
+/** One change to the cluster. Each method throws if no daemon made it. */
+export class Change {
+  constructor(
+    private readonly directory: Directory,
+    private readonly fanOut: FanOut,
+  ) {}
+
+  /** As in Go, a node gets a topic with its first message. Without lookupds, it gets it now. */
+  async create({ topic, channel }: QueueName): Promise<void> {
+    const { lookupds, nodes, hasLookupds } = this.directory;
+    const create = (api: TopicApi): Promise<void> =>
+      channel === undefined ? api.createTopic(topic) : api.createChannel(topic, channel);
+    await this.fanOut.ask(lookupds, ({ api }) => create(api));
+    if (!hasLookupds) await this.fanOut.ask(nodes, ({ api }) => api.createTopic(topic));
+    if (channel !== undefined) await this.fanOut.ask(nodes, ({ api }) => create(api));
+    this.fanOut.requireAnswer();
+  }
+
+  async act(action: QueueAction, { topic, channel }: QueueName): Promise<void> {
+    const done = await this.fanOut.ask(this.directory.nodes, ({ api }) =>
+      channel === undefined
+        ? api.topicAction(action, topic)
+        : api.channelAction(action, topic, channel),
+    );
+    if (done.length === 0) throw this.fanOut.notFound(notFoundCode({ topic, channel }));
+  }
+
+  async delete({ topic, channel }: QueueName): Promise<void> {
+    const { lookupds, nodes, declaredTopics } = this.directory;
+    const remove = ({ api }: { name: string; api: TopicApi }): Promise<void> =>
+      channel === undefined ? api.deleteTopic(topic) : api.deleteChannel(topic, channel);
+    // The lookupds first, or a node that makes the topic again would get its channels back.
+    const onLookupds = await this.fanOut.ask(lookupds, remove);
+    const onNodes = await this.fanOut.ask(nodes, remove);
+    // A lookupd agrees to delete a topic that it never had.
+    const wasDeclared = onLookupds.length > 0 && declaredTopics.has(topic);
+    if (onNodes.length > 0 || wasDeclared) return;
+    throw this.fanOut.notFound(notFoundCode({ topic, channel }));
+  }
+
+  /** Hides a node from a topic's consumers, and deletes the topic on that node. */
+  async tombstone(topic: string, nodeName: string): Promise<void> {
+    const node = knownNode(this.directory, nodeName);
+    // Go's lookupd spells an IPv6 address without brackets.
+    const registered = `${node.identity.broadcast_address}:${node.identity.http_port}`;
+    await this.fanOut.ask(this.directory.lookupds, ({ api }) => api.tombstone(topic, registered));
+    const done = await this.fanOut.ask([node], ({ api }) => api.deleteTopic(topic));
+    if (done.length === 0) throw this.fanOut.notFound('TOPIC_NOT_FOUND');
+  }
+
+  async redrive(topic: string, channel: string, from?: string): Promise<RedriveResult> {
+    const nodes = this.directory.nodes.filter(({ identity }) => hasExtras(identity.version));
+    if (nodes.length === 0) throw new HttpError(501, 'NOT_SUPPORTED_BY_NODES');
+    const results = await this.fanOut.ask(nodes, ({ api }) =>
+      api.redrive(topic, channel, { from }),
+    );
+    if (results.length === 0) throw this.fanOut.notFound('CHANNEL_NOT_FOUND');
+    return results.reduce((a, b) => ({
+      redriven: a.redriven + b.redriven,
+      remaining: a.remaining + b.remaining,
+    }));
+  }
+}
+
+export function knownNode({ nodes }: Directory, name: string): Node {
+  const node = nodes.find((one) => one.name === name);
+  if (!node) throw new HttpError(404, 'NODE_NOT_FOUND');
+  return node;
+}
+
+export function notFoundCode({ channel }: QueueName): string {
+  return channel === undefined ? 'TOPIC_NOT_FOUND' : 'CHANNEL_NOT_FOUND';
+}

@@ -1,0 +1,124 @@
+/** What nsqadmin uses of the daemons' answers. One that does not fit counts as no answer. */
+import { z } from 'zod';
+import { WHEN_FULL } from '../../../protocol/limits.js';
+
+const count = z.number().default(0);
+const words = z.string().default('');
+const yesOrNo = z.boolean().default(false);
+
+/** Go writes an empty list as null. */
+function listOf<Item extends z.ZodType>(item: Item): z.ZodType<z.output<Item>[]> {
+  return z
+    .array(item)
+    .nullish()
+    .transform((items) => items ?? []);
+}
+
+const client = z.object({
+  remote_address: words,
+  version: words,
+  client_id: words,
+  hostname: words,
+  user_agent: words,
+  connect_ts: count,
+  in_flight_count: count,
+  ready_count: count,
+  finish_count: count,
+  requeue_count: count,
+  message_count: count,
+  sample_rate: count,
+  deflate: yesOrNo,
+  snappy: yesOrNo,
+  authed: yesOrNo,
+  auth_identity: words,
+  auth_identity_url: words,
+  tls: yesOrNo,
+  tls_cipher_suite: words,
+  tls_version: words,
+  tls_negotiated_protocol: words,
+  tls_negotiated_protocol_is_mutual: yesOrNo,
+});
+
+const limits = z.object({
+  max_depth: z.number().optional(),
+  when_full: z.enum(WHEN_FULL).optional(),
+  max_age_ms: z.number().optional(),
+  max_attempts: z.number().optional(),
+  dead_letter_topic: z.string().optional(),
+});
+
+const queue = z.object({
+  depth: count,
+  backend_depth: count,
+  message_count: count,
+  paused: yesOrNo,
+  limits: limits.optional(),
+  e2e_processing_latency: z
+    .object({ count, percentiles: listOf(z.object({ quantile: count, value: count })) })
+    .catch({ count: 0, percentiles: [] }),
+});
+
+const channel = queue.extend({
+  channel_name: z.string(),
+  in_flight_count: count,
+  deferred_count: count,
+  requeue_count: count,
+  timeout_count: count,
+  client_count: count,
+  clients: listOf(client),
+});
+
+const topic = queue.extend({ topic_name: z.string(), channels: listOf(channel) });
+
+export const statsReply = z.object({
+  version: z.string(),
+  health: words,
+  start_time: count,
+  topics: listOf(topic),
+  producers: listOf(client.extend({ pub_counts: listOf(z.object({ topic: words, count })) })),
+});
+
+export const identityReply = z.object({
+  hostname: words,
+  broadcast_address: words,
+  tcp_port: count,
+  http_port: count,
+  version: z.string(),
+});
+
+export const nodesReply = listOf(
+  identityReply.extend({
+    remote_address: words,
+    topics: listOf(z.string()),
+    tombstones: listOf(z.boolean()),
+  }),
+);
+
+export const namesReply = listOf(z.string());
+
+export const messagesReply = listOf(
+  z.object({
+    id: words,
+    timestamp: words,
+    attempts: count,
+    due_in_ms: count,
+    size: count,
+    body: z.base64(),
+  }),
+);
+
+export type ClientReply = z.output<typeof client>;
+export type QueueReply = z.output<typeof queue>;
+export type ChannelReply = z.output<typeof channel>;
+export type TopicReply = z.output<typeof topic>;
+export type StatsReply = z.output<typeof statsReply>;
+export type Registration = z.output<typeof nodesReply>[number];
+
+export async function checked<T>(schema: z.ZodType<T>, reply: Promise<unknown>): Promise<T> {
+  const result = schema.safeParse(await reply);
+  if (result.success) return result.data;
+  const [issue] = result.error.issues;
+  throw new Error(
+    `its answer is not NSQ's: ${issue?.path.join('.') ?? ''}: ${issue?.message ?? ''}`,
+  );
+}

@@ -1,0 +1,24 @@
+import { formatAddress } from '../../../protocol/address.js';
+import { formatTarget, type Target } from '../../common/flags/target.js';
+import { systemResolver } from '../../common/resolver.js';
+import { inParallel } from './fan-out.js';
+import { Probe } from './probe.js';
+
+/** The daemons that a list flag names. A name that stops resolving keeps its last addresses. */
+export class TargetSet {
+  private readonly lookups = new Map<string, Probe<string[]>>();
+
+  async resolve(targets: Target[]): Promise<{ addresses: string[]; failures: [string, string][] }> {
+    const failures: [string, string][] = [];
+    const addresses = await inParallel(targets, async (target) => {
+      if (!target.everyAddress) return [formatAddress(target)];
+      const name = formatTarget(target);
+      const lookup = this.lookups.get(name) ?? new Probe(() => systemResolver.resolve(target.host));
+      this.lookups.set(name, lookup);
+      await lookup.refresh();
+      if (lookup.error !== undefined) failures.push([name, lookup.error]);
+      return (lookup.value ?? []).map((host) => formatAddress({ host, port: target.port }));
+    });
+    return { addresses: [...new Set(addresses.flat())].sort(), failures };
+  }
+}

@@ -1,0 +1,92 @@
+import type { FastifyRequest } from 'fastify';
+import { HttpError, type ApiRequest } from '../../common/http/request.js';
+import type { Handler, Routes } from '../../common/http/server.js';
+import { Change } from '../cluster/change.js';
+import type { Sampler } from '../live/sampler.js';
+import type { QueueName } from '../views.js';
+import type { Access } from './access.js';
+import type { Notice, Notifier } from './notifier.js';
+import { nodeInPath, queueInPath, validName } from './path-names.js';
+
+const MAX_BODY_BYTES = 4096;
+const QUEUE_ACTIONS = ['pause', 'unpause', 'empty'] as const;
+
+type Body = Record<string, unknown>;
+
+/** Makes a change, and gives what to tell of it and what to add to the answer. */
+type Order = (
+  change: Change,
+  body: Body,
+  request: FastifyRequest,
+) => Promise<{ notices: Notice[]; result?: object }>;
+
+/** The POST and DELETE routes of Go's API, and the action `redrive`. */
+export function changeRoutes(sampler: Sampler, access: Access, notifier: Notifier): Routes {
+  const handle =
+    (order: Order): Handler =>
+    async (api, { request }) => {
+      access.require('mayChange', request);
+      const body = await bodyOf(api);
+      const fanOut = await sampler.directory.consult();
+      const { notices, result } = await order(new Change(sampler.directory, fanOut), body, request);
+      for (const notice of notices) notifier.notify(notice, request);
+      await sampler.refresh();
+      for (const { node, goneAt } of sampler.nodes) {
+        if (goneAt !== undefined) fanOut.fail(node.name, 'it is down, and was left as it is');
+      }
+      return { ...result, message: fanOut.message };
+    };
+  const onQueue = { POST: handle(act), DELETE: handle(remove) };
+  return {
+    '/api/topics': { POST: handle(create) },
+    '/api/topics/:topic': onQueue,
+    '/api/topics/:topic/:channel': onQueue,
+    '/api/nodes/:node': { DELETE: handle(tombstone) },
+  };
+}
+
+const create: Order = async (change, body) => {
+  const topic = validName('topic', body.topic);
+  const channel = (body.channel ?? '') === '' ? undefined : validName('channel', body.channel);
+  await change.create({ topic, channel });
+  const made = channel === undefined ? [{ topic }] : [{ topic }, { topic, channel }];
+  return { notices: made.map((queue) => noticeOf('create', queue)) };
+};
+
+const act: Order = async (change, body, request) => {
+  const queue = queueInPath(request);
+  if (body.action === 'redrive' && queue.channel !== undefined) {
+    const from = body.from === undefined ? undefined : validName('channel', body.from);
+    const result = await change.redrive(queue.topic, queue.channel, from);
+    return { notices: [noticeOf('redrive', queue)], result };
+  }
+  const action = QUEUE_ACTIONS.find((known) => known === body.action);
+  if (!action) throw new HttpError(400, 'INVALID_ACTION');
+  await change.act(action, queue);
+  return { notices: [noticeOf(action, queue)] };
+};
+
+const remove: Order = async (change, _body, request) => {
+  const queue = queueInPath(request);
+  await change.delete(queue);
+  return { notices: [noticeOf('delete', queue)] };
+};
+
+const tombstone: Order = async (change, body, request) => {
+  const [topic, node] = [validName('topic', body.topic), nodeInPath(request)];
+  await change.tombstone(topic, node);
+  return { notices: [{ action: 'tombstone_topic_producer', topic, node }] };
+};
+
+function noticeOf(verb: string, queue: QueueName): Notice {
+  return { action: `${verb}_${queue.channel === undefined ? 'topic' : 'channel'}`, ...queue };
+}
+
+async function bodyOf(request: ApiRequest): Promise<Body> {
+  const text = (await request.body(MAX_BODY_BYTES, 'BODY_TOO_BIG')).toString();
+  try {
+    return { ...(JSON.parse(text || '{}') as Body) };
+  } catch {
+    throw new HttpError(400, 'INVALID_BODY');
+  }
+}

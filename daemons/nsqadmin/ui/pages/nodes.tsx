@@ -1,0 +1,53 @@
+import type { VNode } from 'preact';
+import type { LookupdView, NodeView } from '../../views.js';
+import { useSession } from '../live.js';
+import { Badge, Empty, Heading } from '../parts/layout.js';
+import { ifUp, NodeTable } from '../parts/node-table.js';
+import { figure, minor, Table, type Column } from '../parts/table.js';
+
+const LOOKUPD_COLUMNS: Column<LookupdView>[] = [
+  { title: 'Address', cell: ({ address }) => address },
+  {
+    title: 'State',
+    cell: ({ down }) => (
+      <>
+        {down === undefined ? <Badge tone="good">Serving</Badge> : <Badge tone="bad">Down</Badge>}
+        <small>{down}</small>
+      </>
+    ),
+  },
+  figure('Nodes', ({ nodes, down }) => (down === undefined ? nodes : undefined)),
+  ...minor<LookupdView>(
+    figure('Topics', ({ topics, down }) => (down === undefined ? topics : undefined)),
+  ),
+];
+
+export function NodesPage(): VNode {
+  const { lookupds } = useSession().cluster;
+  const registered = (held: number): string => `${held} of ${lookupds.length}`;
+  const more = minor<NodeView>(
+    figure('Topics', (node) => ifUp(node)?.topics),
+    figure('Consumers', (node) => ifUp(node)?.clients),
+    ...(lookupds.length > 0
+      ? [figure('Lookupds', (node: NodeView) => node.lookupds, registered)]
+      : []),
+    {
+      title: 'Version',
+      cell: ({ version }) => <span class="muted">{version}</span>,
+      order: ({ version }) => version,
+    },
+  );
+  return (
+    <>
+      <Heading title="Nodes" />
+      <NodeTable title="nsqd" more={more} />
+      <Table
+        title="nsqlookupd"
+        rows={lookupds}
+        columns={LOOKUPD_COLUMNS}
+        keyOf={({ address }) => address}
+        empty={<Empty title="No lookupds">nsqadmin calls the nodes that its flags name.</Empty>}
+      />
+    </>
+  );
+}

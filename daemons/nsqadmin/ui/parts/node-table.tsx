@@ -1,0 +1,52 @@
+import type { VNode } from 'preact';
+import type { NodeView } from '../../views.js';
+import { useSession } from '../live.js';
+import { flowColumns } from './columns.js';
+import { Empty } from './layout.js';
+import { NodeLink } from './links.js';
+import { DrainProgress, NodeBadge } from './states.js';
+import { Table, type Column } from './table.js';
+
+const COLUMNS: Column<NodeView>[] = [
+  { title: 'Node', cell: ({ name }) => <NodeLink node={name} />, order: ({ name }) => name },
+  {
+    title: 'State',
+    cell: (node) => (
+      <>
+        <NodeBadge node={node} />
+        {node.drain && <DrainProgress drain={node.drain} />}
+        <small>{node.down ?? node.unhealthy}</small>
+      </>
+    ),
+  },
+  ...flowColumns(ifUp),
+];
+
+export function ifUp(node: NodeView): NodeView | undefined {
+  return node.down === undefined ? node : undefined;
+}
+
+/** Nodes in trouble come first. */
+export function NodeTable({
+  title,
+  more = [],
+}: {
+  title: string;
+  more?: Column<NodeView>[];
+}): VNode {
+  const trouble = ({ down, unhealthy, drain }: NodeView): number =>
+    Number(Boolean(down ?? unhealthy ?? drain));
+  return (
+    <Table
+      title={title}
+      rows={useSession().cluster.nodes.toSorted((a, b) => trouble(b) - trouble(a))}
+      columns={[...COLUMNS, ...more]}
+      keyOf={({ name }) => name}
+      empty={
+        <Empty title="No nodes yet">
+          An nsqd shows here once it has registered with a lookupd.
+        </Empty>
+      }
+    />
+  );
+}
