@@ -65,7 +65,8 @@ const channel = queue.extend({
   requeue_count: count,
   timeout_count: count,
   client_count: count,
-  clients: listOf(client),
+  /** Null if they were not asked for. */
+  clients: z.array(client).nullish(),
 });
 
 const topic = queue.extend({ topic_name: z.string(), channels: listOf(channel) });

@@ -94,14 +94,14 @@ function channelOnNode(part: ChannelPart): object {
     channel_name: channel.channel_name,
     ...channelCounts(channel),
     nodes: null,
-    clients: orNull(clientsOf(part)),
+    clients: channel.clients ? clientsOf(part) : null,
     e2e_processing_latency: latencyOnNode(channel),
   };
 }
 
 function clientsOf({ node, channel }: ChannelPart): (ClientReply & { node: string })[] {
   const now = Math.floor(Date.now() / 1000);
-  return channel.clients
+  return (channel.clients ?? [])
     .map((client) => ({ node: node.name, ...client, connected: (now - client.connect_ts) * 1e9 }))
     .sort((a, b) => a.hostname.localeCompare(b.hostname));
 }

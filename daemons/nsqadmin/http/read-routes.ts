@@ -64,7 +64,8 @@ export function readRoutes(directory: Directory): Routes {
         node: node.name,
         topics: parts.length > 0 ? parts.map(topicOnNode) : null,
         total_messages: parts.reduce((sum, { topic }) => sum + topic.message_count, 0),
-        total_clients: parts.flatMap(channelParts).flatMap(({ channel }) => channel.clients).length,
+        total_clients: parts.flatMap(channelParts).flatMap(({ channel }) => channel.clients ?? [])
+          .length,
       };
     }),
     '/api/counter': read(async (fanOut) => {

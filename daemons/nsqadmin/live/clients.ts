@@ -5,7 +5,7 @@ import type { ClientView, QueueName } from '../views.js';
 export function clientsIn(node: string, { topics, producers }: StatsReply): ClientView[] {
   const consumers = topics.flatMap(({ topic_name: topic, channels }) =>
     channels.flatMap(({ channel_name: channel, clients }) =>
-      clients.map((client) => clientView(node, client, [{ topic, channel }])),
+      (clients ?? []).map((client) => clientView(node, client, [{ topic, channel }])),
     ),
   );
   const publishers = producers

@@ -28,12 +28,16 @@ export class WatchedNode {
     public node: Node,
     hasToken: boolean,
   ) {
-    this.probe = new Probe(async () => {
+    this.probe = new Probe(async (): Promise<Reading> => {
       const stats = await statsOf(this.node, {});
       const at = performance.now();
       if (!hasToken || !hasExtras(stats.version)) return { at, stats };
       // A node without the token cannot drain, and is not down for that.
-      return { at, stats, drain: await this.node.api.drainStatus().catch(() => undefined) };
+      return {
+        at,
+        stats,
+        drain: await this.node.api.drainStatus().catch(() => this.probe.value?.drain),
+      };
     });
   }
 
@@ -65,6 +69,7 @@ export class Sampler {
   private readonly runs = new SharedRuns(() => this.read());
   private wasDown = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
+  private hasBaseline = false;
   private stopped = false;
 
   constructor(
@@ -135,7 +140,9 @@ export class Sampler {
     for (const { flows } of answering) {
       for (const [key, flow] of flows) addFlow(this.flows, key, flow);
     }
-    this.history.add(Date.now(), this.flows);
+    // The first reading gives no rates, and zeros would show as a dip.
+    if (this.hasBaseline) this.history.add(Date.now(), this.flows);
+    this.hasBaseline = true;
     this.version++;
   }
 

@@ -68,7 +68,7 @@ export function TopicPage({ topic }: { topic: string }): VNode {
               Waiting: count(view.depth),
               Published: rate(view.rateIn),
               Finished: rate(view.rateOut),
-              'Held by the topic': count(held),
+              'Held back': count(held),
               Messages: count(view.messages),
               Nodes: count(nodes),
             }}

@@ -22,10 +22,13 @@ function useSeries({ topic, channel, node }: Subject): Series {
 /** Rate and depth, of a queue, a node or, with neither, the cluster. */
 export function Charts(subject: Subject): VNode {
   const series = useSeries(subject);
-  const rateIn = subject.channel === undefined ? 'Published' : 'Arriving';
+  const rates =
+    subject.channel === undefined
+      ? { rateIn: 'Published', rateOut: 'Finished, all channels' }
+      : { rateIn: 'Arriving', rateOut: 'Finished' };
   return (
     <div class="pair">
-      <Chart title="Rate" series={series} lines={{ rateIn, rateOut: 'Finished' }} format={rate} />
+      <Chart title="Rate" series={series} lines={rates} format={rate} />
       <Chart title="Depth" series={series} lines={{ depth: 'Waiting' }} format={count} />
     </div>
   );
@@ -150,7 +153,7 @@ function axisOf({ times }: Series): { start: number; span: number } {
 
 /** A round number above every value, whose half is round too. */
 function ceiling(series: Series, fields: (keyof Flow)[]): number {
-  const most = Math.max(1, ...fields.flatMap((field) => series[field]).map(Number));
+  const most = Math.max(1.9, ...fields.flatMap((field) => series[field]).map(Number));
   const power = 10 ** Math.floor(Math.log10(most));
-  return power * ([2, 4, 6, 8].find((step) => step * power > most) ?? 10);
+  return power * ([1.2, 1.6, 2, 3, 4, 6, 8].find((step) => step * power > most) ?? 10);
 }

@@ -6,7 +6,7 @@ import { count, duration, queueLabel } from '../format.js';
 import { useLive, useSession } from '../live.js';
 import { Banner, Empty } from './layout.js';
 import { NodeLink, QueueLink } from './links.js';
-import { compare, figure, Filter, minor, Table, type Column } from './table.js';
+import { compare, figure, Filter, FILTER_FROM, minor, Table, type Column } from './table.js';
 
 const SHOWN_QUEUES = 3;
 
@@ -65,7 +65,9 @@ export function Clients({ title, topic, channel, node, search: asked = '' }: Cli
                 The first {count(clients.length)} of {count(total)}
               </span>
             )}
-            {(total > 1 || search !== '') && <Filter value={search} onChange={setSearch} />}
+            {(total >= FILTER_FROM || (topic ?? node) === undefined || search !== '') && (
+              <Filter value={search} onChange={setSearch} />
+            )}
           </>
         }
       />

@@ -49,7 +49,7 @@ export function diagnosis({ state, depth, rateIn, rateOut, clients }: ChannelVie
   const consumers = plural(clients, 'consumer');
   switch (state) {
     case 'behind':
-      return `${growth}${rate(rateIn)} arrive, and ${rate(rateOut)} are finished by ${consumers}.`;
+      return `${growth}Of ${rate(rateIn)} that arrive, ${consumers} can finish ${rate(rateOut)}.`;
     case 'stalled':
       return `${growth}Nothing is being finished, with ${consumers} connected.`;
     case 'unconsumed':
@@ -73,6 +73,7 @@ export function diagnosis({ state, depth, rateIn, rateOut, clients }: ChannelVie
 export function TopicBadge({ topic }: { topic: TopicView }): VNode {
   const [worst] = worstFirst(topic.channels);
   if (topic.paused) return <Badge tone="warn">Paused</Badge>;
+  if (worst?.state === 'paused') return <Badge tone="warn">Channel paused</Badge>;
   if (worst) return <ChannelBadge state={worst.state} />;
   return <Badge tone="plain">{topic.nodes === 0 ? 'On no node' : 'No channels'}</Badge>;
 }

@@ -5,7 +5,7 @@ import { Card, Empty } from './layout.js';
 
 const PAGE_ROWS = 50;
 /** A list that is shorter needs no filter. */
-const FILTER_FROM = 10;
+export const FILTER_FROM = 10;
 
 export interface Column<Row> {
   title: string;
