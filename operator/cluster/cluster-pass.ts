@@ -31,7 +31,7 @@ import { networkPolicy } from './children/network-policy.js';
 import { nsqdStatefulSet } from './children/nsqd-stateful-set.js';
 import { clientService, externalServices, headlessService } from './children/services.js';
 import { clusterStatus, stalledStatus } from './cluster-status.js';
-import { adminTokenName, nodeName, type Component } from './naming.js';
+import { adminTokenName, isPartOf, nodeName, type Component } from './naming.js';
 import { nextRestart, restartReason, type Rollout } from './rollout.js';
 import { Drainer } from './scale-down/drainer.js';
 import { scaleNodes, type Effects } from './scale-down/scale-down.js';
@@ -113,15 +113,19 @@ export class ClusterPass {
     const { cluster, children } = this;
     const { caches, defaults } = this.tools;
     const { networkPolicy: hasPolicies, disruptionBudgets: hasBudgets = true } = cluster.spec;
-    const admin: Component[] = cluster.spec.admin ? ['admin'] : [];
+    // The policy outlasts an nsqadmin that is turned off, for as long as its pod does.
+    const pods = caches.pods.inNamespace(cluster.metadata.namespace);
+    const runsAdmin =
+      cluster.spec.admin ?? pods.find((pod) => isPartOf(pod, cluster.metadata, 'admin'));
+    const guarded: readonly Component[] = runsAdmin ? [...TIERS, 'admin'] : TIERS;
     // First, so that no pod or Service is ever open to more than the spec allows.
     const policies = hasPolicies
-      ? [...TIERS, ...admin].map((each) => networkPolicy(cluster, defaults, each))
+      ? guarded.map((each) => networkPolicy(cluster, defaults, each))
       : [];
     await children.ensureAll(NETWORK_POLICIES, policies, caches.networkPolicies);
     const services = [
       ...TIERS.flatMap((tier) => [headlessService(cluster, tier), clientService(cluster, tier)]),
-      ...admin.map((each) => clientService(cluster, each)),
+      ...(cluster.spec.admin ? [clientService(cluster, 'admin')] : []),
       ...externalServices(cluster, nodeCount),
     ];
     await children.ensureAll(SERVICES, services, caches.services);
