@@ -15,7 +15,10 @@ export class Twins<Side> {
   ) {}
 
   static async nsqd(sandbox: Sandbox, ...flags: string[]) {
-    return new Twins<NsqdServer>(await goNsqd(sandbox, ...flags), await sandbox.nsqd(...flags));
+    const go = await goNsqd(sandbox, ...flags);
+    // As Go's has them, since /config shows them.
+    const anyPorts = ['--tcp-address=127.0.0.1:0', '--http-address=127.0.0.1:0'];
+    return new Twins<NsqdServer>(go, await sandbox.nsqd(...anyPorts, ...flags));
   }
 
   static async lookupd(sandbox: Sandbox, ...flags: string[]) {
