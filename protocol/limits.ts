@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { isEphemeral, isValidName, MAX_NAME_LENGTH } from './names.js';
 
-const WHEN_FULL = ['refuse', 'drop-oldest'] as const;
+export const WHEN_FULL = ['refuse', 'drop-oldest'] as const;
 
 /** What a topic or channel opts into. A topic's also apply to each channel that sets no other. */
 export interface QueueLimits {

@@ -1,8 +1,9 @@
 // Measures nsqube and its peers in turn. docs/performance.md has the method.
 import { execFileSync } from 'node:child_process';
-import { cpus, loadavg, release, totalmem } from 'node:os';
+import { cpus, release, totalmem } from 'node:os';
 import { InvalidArgumentError, program } from 'commander';
 import { Sandbox } from '../../test/support/daemons.js';
+import { stolenSeconds } from '../process-meter.js';
 import { COMPARISONS } from './comparisons.js';
 import { figuresTable, judge, targetsTable, type Result } from './report.js';
 
@@ -24,7 +25,7 @@ if (unknown !== undefined) program.error(`${unknown} is not one of ${names.join(
 
 const chosen = COMPARISONS.filter(({ name }) => !program.args[0] || program.args.includes(name));
 const results: Result[] = chosen.map((comparison) => ({ comparison, samples: {} }));
-const loadBefore = loadavg()[0]!;
+const stolenBefore = stolenSeconds();
 
 // Rounds are outermost, so that a slow minute of the machine falls on every contender alike.
 for (let round = 1; round <= (smoke ? 1 : rounds); round++) {
@@ -43,7 +44,8 @@ for (let round = 1; round <= (smoke ? 1 : rounds); round++) {
 if (!smoke) {
   const machine = `${cpus().length} × ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
   const software = `Linux ${release().split('-')[0]}, Node ${process.versions.node}`;
-  console.log(`${machine}, ${software}; ${rounds} rounds; load before: ${loadBefore.toFixed(1)}\n`);
+  const stolen = (100 * (stolenSeconds() - stolenBefore)) / process.uptime() / cpus().length;
+  console.log(`${machine}, ${software}; ${rounds} rounds; ${stolen.toFixed(0)}% of CPU stolen\n`);
   console.log(`${targetsTable(results)}\n\n${figuresTable(results)}`);
   const met = results.flatMap((one) =>
     one.comparison.targets.map((goal) => judge(one, goal).isMet),
