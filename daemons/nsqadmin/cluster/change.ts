@@ -18,10 +18,13 @@ export class Change {
     const { lookupds, nodes, hasLookupds } = this.directory;
     const create = (api: TopicApi): Promise<void> =>
       channel === undefined ? api.createTopic(topic) : api.createChannel(topic, channel);
-    await this.fanOut.ask(lookupds, ({ api }) => create(api));
-    if (!hasLookupds) await this.fanOut.ask(nodes, ({ api }) => api.createTopic(topic));
-    if (channel !== undefined) await this.fanOut.ask(nodes, ({ api }) => create(api));
-    this.fanOut.requireAnswer();
+    const onLookupds = await this.fanOut.ask(lookupds, ({ api }) => create(api));
+    const asked = hasLookupds && channel === undefined ? [] : nodes;
+    const onNodes = await this.fanOut.ask(asked, async ({ api }) => {
+      if (!hasLookupds && channel !== undefined) await api.createTopic(topic);
+      await create(api);
+    });
+    if (onLookupds.length + onNodes.length === 0) throw this.fanOut.notFound('TOPIC_NOT_FOUND');
   }
 
   async act(action: QueueAction, { topic, channel }: QueueName): Promise<void> {

@@ -9,8 +9,9 @@ const HARMLESS_SECONDS = 2;
 export function channelState(counts: ChannelCounts, isStuck: boolean): ChannelState {
   const { depth, rateIn, rateOut, clients, paused } = counts;
   if (paused) return 'paused';
+  // Whatever its rate: what leaves a channel without consumers was dropped or moved.
+  if (depth > 0 && clients === 0) return 'unconsumed';
   if (depth <= rateOut * HARMLESS_SECONDS) return rateIn + rateOut > 0 ? 'flowing' : 'idle';
-  if (clients === 0) return 'unconsumed';
   if (isStuck) return 'stalled';
   if (rateIn > rateOut * (1 + TOLERANCE)) return 'behind';
   return rateOut > rateIn * (1 + TOLERANCE) ? 'catching-up' : 'backlog';

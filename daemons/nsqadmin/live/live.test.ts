@@ -27,6 +27,8 @@ test.each([
   [{ depth: 900, rateIn: 90, rateOut: 100 }, false, 'catching-up'],
   [{ depth: 1 }, true, 'stalled'],
   [{ depth: 1, clients: 0 }, true, 'unconsumed'],
+  [{ depth: 20, rateIn: 40, rateOut: 40, clients: 0 }, false, 'unconsumed'],
+  [{ clients: 0 }, false, 'idle'],
   [{ depth: 1, paused: true }, true, 'paused'],
 ])('a channel with %j, stuck: %s, is %s', (counts, isStuck, state) => {
   const idle = channelCounts(reading(0, { client_count: 1 }).stats.topics[0]!.channels[0]!);

@@ -160,7 +160,9 @@ export class Sampler {
 }
 
 /** A node that had nothing left to hand over has left on purpose. */
-function isMissed({ probe: { value }, goneAt = performance.now() }: WatchedNode): boolean {
+function isMissed({ node, probe: { value }, goneAt = performance.now() }: WatchedNode): boolean {
+  // It went by its address until it said who it is, and is now listed under its name.
+  if (node.identity.version === '') return false;
   if (!value || performance.now() - goneAt > REMEMBER_MS) return false;
   return !value.drain || value.drain.phase === 'serving' || value.drain.remaining > 0;
 }

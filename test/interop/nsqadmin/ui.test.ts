@@ -1,6 +1,6 @@
 import { afterAll, afterEach, beforeAll, describe, expect, test } from '@jest/globals';
 import pLimit from 'p-limit';
-import type { Browser, BrowserContextOptions } from 'playwright-core';
+import type { Browser, BrowserContextOptions, Route } from 'playwright-core';
 import { guardedCluster, recorder, untilRegistered } from '../../nsqadmin/cluster.js';
 import { BUILD_TIMEOUT_MS } from '../../peers/peers.js';
 import { Sandbox, type Admin } from '../../support/daemons.js';
@@ -265,6 +265,24 @@ describe('with what only our daemons have', () => {
     await tab.shows(MARKUP, queued);
     expect(await tab.page.locator('main img').count()).toBe(0);
     expect((await channelStats(node, 'mail', 'send'))?.depth).toBe(2);
+  });
+
+  test('messages that a consumer sits on are named, and a slow pause is sent once', async () => {
+    const [node] = cluster.nodes;
+    await fill([node], 'jobs', 'hung');
+    await (await (await connect(ofTest, node)).subscribe('jobs', 'hung', 1)).message();
+    const tab = await open(admin, '/topics/jobs/hung');
+    await tab.shows('Nothing was finished in the last moments, with 1 in flight and 0 deferred.');
+
+    const held: Route[] = [];
+    await tab.page.route('**/api/topics/jobs/hung', (route) => held.push(route));
+    await tab.button('Pause').click();
+    await tab.button('Working…').click();
+    await eventually(() => expect(held).not.toEqual([]));
+    await held[0]!.continue();
+    await tab.button('Unpause').waitFor();
+    expect(held).toHaveLength(1);
+    await node.api.deleteTopic('jobs');
   });
 
   test('a page of another site can neither change anything nor frame the UI', async () => {

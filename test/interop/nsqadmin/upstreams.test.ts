@@ -67,6 +67,29 @@ test('daemons that hang or talk nonsense are named, and do not slow the charts',
   });
 });
 
+test('a node that says who it is only after its first stats leaves no twin that is down', async () => {
+  let info = {};
+  const node = await recorder(sandbox, ({ url }) =>
+    JSON.stringify(url === '/info' ? info : { version: '1.3.0' }),
+  );
+  const admin = await sandbox.admin(`--nsqd-http-address=${node.address}`);
+  const listed = async () => (await admin.api('GET /api/view/cluster')).body.nodes;
+  expect(await listed()).toMatchObject([{ name: node.address }]);
+  info = { version: '1.3.0', broadcast_address: 'localhost', http_port: 1 };
+  await eventually(async () => expect((await listed())[0].name).toBe('localhost:1'));
+  expect(await listed()).toHaveLength(1);
+});
+
+test('with no lookupd, a channel that every node refuses is not reported as created', async () => {
+  const node = await sandbox.nsqd('--max-queues=1');
+  const admin = await sandbox.admin(`--nsqd-http-address=${node.httpAddress}`);
+  expect((await admin.api('POST /api/topics', { topic: 't' })).status).toBe(200);
+  expect(await admin.api('POST /api/topics', { topic: 't', channel: 'c' })).toMatchObject({
+    status: 502,
+    body: { message: expect.stringContaining('TOO_MANY_QUEUES') },
+  });
+});
+
 test("Graphite's rate and graphs pass through", async () => {
   const graphite = await recorder(sandbox, () => '[{"datapoints": [[90, 1]]}]');
   const node = `--nsqd-http-address=${(await sandbox.nsqd()).httpAddress}`;

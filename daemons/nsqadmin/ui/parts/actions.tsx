@@ -1,4 +1,5 @@
 import type { VNode } from 'preact';
+import { useState } from 'preact/hooks';
 import { isValidName, MAX_NAME_LENGTH } from '../../../../protocol/names.js';
 import type { ChannelView, QueueName } from '../../views.js';
 import { change } from '../api.js';
@@ -53,6 +54,7 @@ interface QueueActionsProps extends QueueName {
 
 export function QueueActions({ topic, channel, state }: QueueActionsProps): VNode | null {
   const { cluster, announce } = useSession();
+  const [isToggling, setToggling] = useState(false);
   if (!cluster.mayChange) return null;
   const [path, label] = [queuePath({ topic, channel }), queueLabel({ topic, channel })];
   const [kind, parent] =
@@ -62,15 +64,17 @@ export function QueueActions({ topic, channel, state }: QueueActionsProps): VNod
     ...(await change('POST', path, { action })),
     done: `${verb} ${label}`,
   });
-  const togglePause = (): void => {
-    (state?.paused ? act('unpause', 'Unpaused') : act('pause', 'Paused')).then(
-      (outcome) => {
-        announce(noticeOf(outcome));
-      },
-      (error: unknown) => {
-        announce({ tone: 'bad', text: (error as Error).message });
-      },
-    );
+  const togglePause = async (): Promise<void> => {
+    // A node that hangs delays the answer, and a second press could undo the first.
+    if (isToggling) return;
+    setToggling(true);
+    try {
+      const outcome = state?.paused ? act('unpause', 'Unpaused') : act('pause', 'Paused');
+      announce(noticeOf(await outcome));
+    } catch (error) {
+      announce({ tone: 'bad', text: (error as Error).message });
+    }
+    setToggling(false);
   };
   const remove = async (): Promise<Outcome> => ({
     ...(await change('DELETE', path)),
@@ -79,7 +83,11 @@ export function QueueActions({ topic, channel, state }: QueueActionsProps): VNod
   });
   return (
     <>
-      {state && <button onClick={togglePause}>{state.paused ? 'Unpause' : 'Pause'}</button>}
+      {state && (
+        <button onClick={() => void togglePause()}>
+          {isToggling ? 'Working…' : state.paused ? 'Unpause' : 'Pause'}
+        </button>
+      )}
       {state && (
         <FormButton
           label="Empty"

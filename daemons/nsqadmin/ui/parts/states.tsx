@@ -44,7 +44,8 @@ export function needsAttention({ state, deadLetters }: ChannelView): boolean {
 }
 
 /** Why a channel is in its state, in a sentence. */
-export function diagnosis({ state, depth, rateIn, rateOut, clients }: ChannelView): string {
+export function diagnosis(channel: ChannelView): string {
+  const { state, depth, rateIn, rateOut, clients, inFlight, deferred } = channel;
   const growth = rateIn > rateOut ? `Grows by ${rate(rateIn - rateOut)}. ` : '';
   const consumers = plural(clients, 'consumer');
   switch (state) {
@@ -63,9 +64,14 @@ export function diagnosis({ state, depth, rateIn, rateOut, clients }: ChannelVie
     case 'catching-up':
       return `Shrinks by ${rate(rateOut - rateIn)}, and will be empty in about ${duration((depth / (rateOut - rateIn)) * 1000)}.`;
     case 'flowing':
-      return `Messages are finished as they come, by ${consumers}.`;
     case 'idle':
-      return 'Nothing is waiting or arriving.';
+      if (rateOut === 0 && inFlight + deferred > 0) {
+        return `Nothing was finished in the last moments, with ${count(inFlight)} in flight and ${count(deferred)} deferred.`;
+      }
+      if (state === 'idle') return 'Nothing is waiting or arriving.';
+      return clients === 0
+        ? 'Nothing is waiting, and nobody is subscribed.'
+        : `Messages are finished as they come, by ${consumers}.`;
   }
 }
 
