@@ -34,6 +34,12 @@ afterAll(() => sandbox.cleanUp());
 const refusal = (status: number, message: string) => ({ status, body: { message } });
 const DONE = { status: 200, body: { message: '' } };
 
+test('a change with an empty channel name is not redirected to the topic', async () => {
+  for (const call of ['DELETE /api/topics/Orders/', 'POST /api/topics/Orders//']) {
+    expect(await admin.api(call, { action: 'empty' })).toEqual(refusal(404, 'NOT_FOUND'));
+  }
+});
+
 test('changes reach every node with the token, and only those that happened are reported', async () => {
   for (const node of cluster.nodes) await createQueues(node, '..');
   const channel = '/api/topics/~../a%23ephemeral';

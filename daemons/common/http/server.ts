@@ -130,6 +130,9 @@ function answerUnrouted(routes: Routes, method: string, url: string, reply: Fast
   let meant: string | undefined;
   for (const [route, methods] of Object.entries(routes)) {
     if (respell(path, route)?.join('/') === path) allowed.push(...Object.keys(methods));
+    // Tidied, a change to a channel with an empty name would be one to its whole topic.
+    const hasNamesBelow = Object.keys(routes).some((other) => other.startsWith(`${route}/:`));
+    if (method !== 'GET' && hasNamesBelow && tidy !== path) continue;
     if (method in methods) meant ??= respell(tidy, route)?.map(encodeURIComponent).join('/');
   }
   if (allowed.length > 0) {
