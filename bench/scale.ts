@@ -7,8 +7,8 @@ import { cpuPercent, peakMemoryMiB, secondsFor } from './process-meter.js';
 import { WORKLOADS, type Workload } from './scale-workloads.js';
 
 const TARGETS = { peakMiB: 256, idlePercent: 2, restartSeconds: 5 };
-/** Checkpoints follow the last change by `--sync-timeout`. */
-const SETTLE_SECONDS = 5;
+/** A load is followed by its checkpoints and, some 10 s later, by V8 shrinking its heap once. */
+const SETTLE_SECONDS = 30;
 
 async function measure(workload: Workload, size: number) {
   const sandbox = new Sandbox();
