@@ -4,7 +4,7 @@ import { API_GROUP } from './common.js';
 export const PAUSE_ANNOTATION = `${API_GROUP}/pause-reconciliation`;
 
 /** Names leaving nsqd pods, separated by commas, that go without a drain and keep their volumes. */
-export const FORCE_ANNOTATION = `${API_GROUP}/force-remove`;
+const FORCE_ANNOTATION = `${API_GROUP}/force-remove`;
 
 interface Annotated {
   metadata: { annotations?: Record<string, string> };

@@ -1,4 +1,4 @@
-export { forcedNodes, isPaused, FORCE_ANNOTATION, PAUSE_ANNOTATION } from './annotations.js';
+export { forcedNodes, isPaused, PAUSE_ANNOTATION } from './annotations.js';
 export { API_GROUP, API_VERSION } from './common.js';
 export type { Resources } from './component.js';
 export { kubernetesOnlyFields } from './kubernetes-only.js';
@@ -18,4 +18,4 @@ export {
   type TierStatus,
 } from './nsq-cluster-status.js';
 export { queueLimitsOf } from './queue-limits.js';
-export { nsqTopicSchema, topicNameOf, type NsqTopic, type NsqTopicStatus } from './nsq-topic.js';
+export { nsqTopicSchema, topicNameOf, type NsqTopic } from './nsq-topic.js';

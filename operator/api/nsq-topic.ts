@@ -106,7 +106,6 @@ export const nsqTopicSchema = withRule(manifestSchema, {
 });
 
 export type NsqTopic = z.output<typeof nsqTopicSchema>;
-export type NsqTopicStatus = z.output<typeof statusSchema>;
 
 export function topicNameOf(topic: {
   metadata: { name: string };
