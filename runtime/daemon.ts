@@ -1,4 +1,5 @@
 import { once } from 'node:events';
+import { whenInvariantBreaks } from './assert.js';
 import { messageOf } from './errors.js';
 import { applyCeilings } from './flags/ceilings.js';
 import {
@@ -69,6 +70,13 @@ export async function runDaemon<Table extends DaemonFlags>(
     return 0;
   }
 
+  whenInvariantBreaks(({ message, details, stack }) => {
+    try {
+      logger.fatal({ details, stack }, message);
+    } finally {
+      killSelf();
+    }
+  });
   resolveNamesWithoutThreads();
   // `nsqube dev` starts daemons with a channel. They tell it where they listen, and end with it.
   const orphaned = once(process, 'disconnect').then(() => 'orphaned');

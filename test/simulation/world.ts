@@ -2,6 +2,7 @@ import { setImmediate as microtasksDone } from 'node:timers/promises';
 import { pino } from 'pino';
 import { uniformInt } from 'pure-rand/distribution/uniformInt';
 import { xoroshiro128plus } from 'pure-rand/generator/xoroshiro128plus';
+import { whenInvariantBreaks } from '../../runtime/assert.js';
 import type { Clock } from '../../runtime/clock.js';
 
 interface Event {
@@ -23,11 +24,17 @@ export class World {
   private readonly events: Event[] = [];
   private eventsAtOnce = 0;
   private readonly generator;
+  /** It fails the seed, even if the code under test has caught it. */
+  private brokenInvariant: Error | undefined;
 
   constructor(seed: number) {
     this.generator = xoroshiro128plus(seed);
     // Neighbouring seeds start out alike.
     this.generator.jump();
+    whenInvariantBreaks((error) => {
+      error.message += ` ${JSON.stringify(error.details)}`;
+      this.brokenInvariant ??= error;
+    });
   }
 
   /** With NSQUBE_TRACE set, tells what happens, to find out why a seed fails. */
@@ -74,7 +81,7 @@ export class World {
   async run(ms: number, done = () => false) {
     const end = this.time + ms;
     await microtasksDone();
-    while (!done() && (this.events[0]?.at ?? Infinity) <= end) {
+    while (!this.brokenInvariant && !done() && (this.events[0]?.at ?? Infinity) <= end) {
       const event = this.events.shift()!;
       if (!event.isLive()) continue;
       this.eventsAtOnce = event.at === this.time ? this.eventsAtOnce + 1 : 0;
@@ -84,6 +91,7 @@ export class World {
       event.callback();
       await microtasksDone();
     }
+    if (this.brokenInvariant) throw this.brokenInvariant;
     if (!done()) this.time = end;
   }
 }
