@@ -7,6 +7,7 @@ import { parseAddress } from '../../protocol/address.js';
 import type { CopiesStatus } from '../../protocol/copies.js';
 import { Ledger } from '../faults/ledger.js';
 import { publish, TOPIC, Traffic } from '../faults/traffic.js';
+import type { Release } from '../releases/releases.js';
 import { ADMIN_TOKEN, nextAddress, Sandbox, type Nsqd } from '../support/daemons.js';
 import { eventually } from '../support/eventually.js';
 import { channelStats, createQueues } from '../support/queues.js';
@@ -43,6 +44,8 @@ export function scenario(
 /** Real nodes that keep copies for each other, and a ledger of their messages. */
 export class Cluster {
   nodes: Nsqd[] = [];
+  /** Set it before a start, for nodes of an earlier release. */
+  release: Release | undefined;
   readonly ledger = new Ledger(['live', 'idle']);
   /** No message times out, so a repeat is the cluster's doing. */
   readonly traffic = new Traffic(this.ledger, 600_000);
@@ -179,10 +182,12 @@ export class Cluster {
     const common = [this.tokenFlag, '--copies=2', '--takeover-after=3s'];
     this.nodes = await Promise.all(
       addresses.map((address, index) =>
-        this.sandbox.nsqd(
-          ...[...common, `--node-id=${index}`, `--http-address=${address}`],
-          ...flagsOf(index),
-        ),
+        this.sandbox
+          .of(this.release)
+          .nsqd(
+            ...[...common, `--node-id=${index}`, `--http-address=${address}`],
+            ...flagsOf(index),
+          ),
       ),
     );
     await this.untilCopied();

@@ -6,12 +6,16 @@ import path from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import { LookupdApi, NsqdApi } from '../../client/index.js';
+import { releasedDaemon, type Release } from '../releases/releases.js';
 import { adminApi } from './admin-api.js';
 
 export const ADMIN_TOKEN = 'test-admin-token';
 
 export const binPath = (name: string) =>
   fileURLToPath(new URL(`../../dist/cli/bin/${name}.js`, import.meta.url));
+
+/** Set it to see that a new test fails on an earlier release. */
+const RELEASE_UNDER_TEST = process.env.NSQUBE_TEST_RELEASE as Release | undefined;
 
 const PORTS_PER_WORKER = 5000;
 const FIRST_PORT = 10_000 + (Number(process.env.JEST_WORKER_ID ?? 0) % 4) * PORTS_PER_WORKER;
@@ -35,6 +39,8 @@ export class Daemon<Api> {
   readonly logs: Record<string, unknown>[] = [];
   /** Added to the environment at the next start. */
   env: Record<string, string> = {};
+  /** Runs in place of this checkout at the next start. Clear it and restart, for an upgrade. */
+  release: Release | undefined;
   private child?: ChildProcess;
 
   constructor(
@@ -62,10 +68,13 @@ export class Daemon<Api> {
 
   private async launch() {
     const ofPeers = [`--tcp-address=${this.tcpAddress}`, '--broadcast-address=127.0.0.1'];
+    const release = this.release ?? RELEASE_UNDER_TEST;
+    const isReleased = release !== undefined && this.name !== 'nsqadmin';
+    const program = isReleased ? await releasedDaemon(release, this.name) : binPath(this.name);
     const child = spawn(
       process.execPath,
       [
-        binPath(this.name),
+        program,
         `--http-address=${this.httpAddress}`,
         ...(this.name === 'nsqadmin' ? [] : ofPeers),
         ...this.flags,
@@ -120,7 +129,15 @@ export type Admin = Daemon<ReturnType<typeof adminApi>>;
 
 /** Owns the processes and folders of a test. Call `cleanUp` in `afterEach` or `afterAll`. */
 export class Sandbox {
-  private readonly cleanUps: (() => unknown)[] = [];
+  constructor(
+    private readonly release?: Release,
+    private readonly cleanUps: (() => unknown)[] = [],
+  ) {}
+
+  /** This sandbox, but its nsqd and nsqlookupd are those of `release`. For test/interop/ only. */
+  of(release: Release | undefined) {
+    return new Sandbox(release, this.cleanUps);
+  }
 
   defer(cleanUp: () => unknown) {
     this.cleanUps.push(cleanUp);
@@ -160,6 +177,7 @@ export class Sandbox {
   }
 
   private start<Api>(daemon: Daemon<Api>) {
+    daemon.release = this.release;
     this.defer(() => daemon.stop('SIGKILL'));
     return daemon.start();
   }

@@ -15,6 +15,7 @@ export const FIRST_RELEASE: Origin = {
   async chart() {
     // Those of an earlier test outlast it, and the release's chart must bring its own.
     await kubectl('delete', '--filename=crds', '--ignore-not-found');
-    return path.join((await run('test/e2e/first-release', [])).trim(), 'charts/nsqube');
+    const source = await run('test/releases/build', ['source', '0.1.0']);
+    return path.join(source.trim(), 'charts/nsqube');
   },
 };

@@ -5,7 +5,8 @@ import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { NsqdApi } from '../../../client/index.js';
-import { ADMIN_TOKEN, binPath, Daemon, type Nsqd, type Sandbox } from '../../support/daemons.js';
+import type { Release } from '../../releases/releases.js';
+import { ADMIN_TOKEN, Daemon, type Nsqd, type Sandbox } from '../../support/daemons.js';
 
 export type CallKind = 'read' | 'write' | 'fsync' | 'open' | 'stat' | 'space' | 'rename' | 'unlink';
 export type ErrorCode = keyof typeof constants.errno;
@@ -27,14 +28,12 @@ export interface Call {
   thread: string;
 }
 
-const builds = new Map<string, Promise<string>>();
+let library: Promise<string> | undefined;
 
-function built(what: 'library' | 'release'): Promise<string> {
+function builtLibrary(): Promise<string> {
   const script = fileURLToPath(new URL('build', import.meta.url));
-  const folder =
-    builds.get(what) ?? promisify(execFile)(script, [what]).then(({ stdout }) => stdout.trim());
-  builds.set(what, folder);
-  return folder;
+  library ??= promisify(execFile)(script).then(({ stdout }) => `${stdout.trim()}/faulty-disk.so`);
+  return library;
 }
 
 function ruleOf({ calls, files = '*', bytes = [0, 0], effect }: Fault): string {
@@ -63,13 +62,16 @@ export class Volume {
   }
 
   nsqd(...flags: string[]): Promise<Nsqd> {
-    return this.start('nsqd', flags);
+    return this.start(flags);
   }
 
   /** The nsqd of the first release, which writes format 1. */
-  async firstRelease(...flags: string[]): Promise<Nsqd> {
-    const program = `${await built('release')}/nsqd`;
-    return this.start(path.relative(path.dirname(binPath('nsqd')), program), flags);
+  firstRelease(...flags: string[]): Promise<Nsqd> {
+    return this.released('0.1.0', ...flags);
+  }
+
+  released(release: Release, ...flags: string[]): Promise<Nsqd> {
+    return this.start(flags, release);
   }
 
   /** Replaces the faults. A call meets the first that fits it. */
@@ -103,17 +105,18 @@ export class Volume {
     writeFileSync(this.log, '');
   }
 
-  private async start(name: string, flags: string[]): Promise<Nsqd> {
+  private async start(flags: string[], release?: Release): Promise<Nsqd> {
     const { sandbox, path: dataPath } = this;
     const token = `--admin-token-file=${sandbox.file('token', ADMIN_TOKEN)}`;
     const daemon = new Daemon(
-      name,
+      'nsqd',
       [`--data-path=${dataPath}`, token, ...flags],
       (address) => new NsqdApi(address, { adminToken: ADMIN_TOKEN, timeoutMs: 60_000 }),
     );
+    daemon.release = release;
     daemon.env = {
       ...this.env,
-      LD_PRELOAD: `${await built('library')}/faulty-disk.so`,
+      LD_PRELOAD: await builtLibrary(),
       FAULTY_DISK_ROOT: path.basename(dataPath),
       FAULTY_DISK_RULES: this.rules,
       FAULTY_DISK_LOG: this.log,

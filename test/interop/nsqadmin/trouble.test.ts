@@ -8,7 +8,6 @@ import { eventually } from '../../support/eventually.js';
 import { channelStats, connect, createQueues, topicStats } from '../../support/queues.js';
 import { goNsqd } from '../go-daemons.js';
 import { launchChromium, Tab } from './browser.js';
-import { firstReleaseNsqd } from './first-release.js';
 import { finish, publishSteadily, requeue, work, type Node } from './traffic.js';
 
 const MARKUP = '<img src=x onerror=alert(1)>';
@@ -57,7 +56,7 @@ function alone(node: Node) {
 
 describe.each([
   ['our', guardedCluster],
-  ["the first release's", async (sandbox: Sandbox) => alone(await firstReleaseNsqd(sandbox))],
+  ["the first release's", async (sandbox: Sandbox) => alone(await sandbox.of('0.1.0').nsqd())],
   ["Go's", async (sandbox: Sandbox) => alone(await goNsqd(sandbox))],
 ])('on %s nsqd', (whose, startCluster) => {
   const sandbox = new Sandbox();
