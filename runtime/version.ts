@@ -1,4 +1,4 @@
-export const NSQUBE_VERSION = '0.2.0';
+export const NSQUBE_VERSION = '0.3.0';
 
 const NSQ_VERSION = '1.3.0';
 

@@ -143,14 +143,14 @@ test('a damaged checkpoint costs nothing, not even a pause, as it has a twin', a
 
 test('data of a newer format is refused, and left as it is', async () => {
   const { dataPath, segments } = copy();
-  const text = 'nsqube 3\n{}\n';
+  const text = 'nsqube 4\n{}\n';
   writeFileSync(`${dataPath}/node.state`, `${crc32(text).toString(16).padStart(8, '0')} ${text}`);
   await expect(sandbox.nsqd(`--data-path=${dataPath}`)).rejects.toThrow(
-    /node.state has format 3.*run the release that wrote it/,
+    /node.state has format 4.*run the release that wrote it/,
   );
   expect(inspect(dataPath)).toMatchObject({
     status: 2,
-    stderr: expect.stringContaining('has format 3'),
+    stderr: expect.stringContaining('has format 4'),
   });
   expect(filesIn(dataPath)).toEqual(expect.arrayContaining(segments));
 });

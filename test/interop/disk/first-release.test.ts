@@ -76,7 +76,7 @@ scenario('a kill at any call of the first start loses nothing', async (original,
     volume.mend();
 
     // Until the directory is marked, the first release may run on it again.
-    const isMarked = readFileSync(`${volume.path}/node.state`, 'utf8').includes('nsqube 2');
+    const isMarked = readFileSync(`${volume.path}/node.state`, 'utf8').includes('nsqube 3');
     const again = isMarked ? undefined : await volume.firstRelease();
     const meanwhile = again ? await store(again, 'meanwhile', ['m']) : [];
     await again?.stop('SIGKILL');
@@ -217,7 +217,7 @@ scenario(
       filesOf(volume.path).map((name) => [name, crc32(readFileSync(`${volume.path}/${name}`))]);
     const before = contents();
     await expect(old.start()).rejects.toThrow(
-      /exited with 1.*has format 2, and this release reads up to 1/s,
+      /exited with 1.*has format 3, and this release reads up to 1/s,
     );
     expect(contents()).toEqual(before);
     await nsqd.start();

@@ -1,7 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { isMissing, writeFile, type Disk } from '../disk/disk.js';
 
-export const FORMAT_VERSION = 2;
+export const FORMAT_VERSION = 3;
 
 const HEADING = /^([0-9a-f]{8}) (nsqube (\d+)\n(.*))$/s;
 const MAX_BYTES = 256 * 1024 * 1024;

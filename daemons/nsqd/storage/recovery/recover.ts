@@ -37,12 +37,12 @@ export class Recovery {
     const found = typeof mark.found === 'object' ? mark.found : undefined;
     const format = found?.format;
     const hasData = files.data.size > 0;
-    // Until the mark says 2, the last release may have run here again, and checkpoints are stale.
+    // While the mark says 1, release 0.1.0 may have run here again, and checkpoints are stale.
     const checkpoint = format === 1 && !hasData ? undefined : await this.newestCheckpoint();
     if (checkpoint) {
       await this.resume(checkpoint);
     } else {
-      if (hasData || format === 2) await this.salvage();
+      if (hasData || (format ?? 0) > 1) await this.salvage();
       const node = format === 1 ? (found?.state as Partial<NodeState>) : undefined;
       await openFormat1(catalog, files, this.reader, { names, node });
     }

@@ -47,6 +47,7 @@ export class Checkpoints {
 
   private async store({ entries }: Snapshot): Promise<void> {
     const { disk, path } = this.catalog.volume;
+    await this.mark.leaveFormat2();
     const twins = this.files.newCheckpoint();
     for (const entry of entries) twins[0].place(entry);
     try {

@@ -59,6 +59,14 @@ export class FormatMark {
     this.isCurrent = this.isForeign = false;
   }
 
+  /**
+   * Call before a checkpoint is written. Release 0.2.0 would take the checkpoint for one of its own,
+   * so its mark is replaced first. The mark of format 1 holds state, and stays until `ensure`.
+   */
+  async leaveFormat2(): Promise<void> {
+    if (typeof this.found === 'object' && this.found.format === 2) await this.ensure();
+  }
+
   /** Resolves once no older release would open the directory. */
   async ensure(): Promise<void> {
     const { path } = this.file;
