@@ -105,17 +105,22 @@ export class DoNotRetryError extends NsqError {
   override readonly name = 'DoNotRetryError';
 }
 
-/** A consumer with `maxAttempts` and no `onGiveUp` has dropped a message. */
+/** A consumer with `maxAttempts` and no `onGiveUp` has given up on a message. */
 export class GaveUpError extends NsqError {
   override readonly name = 'GaveUpError';
 
   constructor(
     readonly messageId: string,
     maxAttempts: number,
+    /** False if the message was dropped, as its channel is ephemeral or its node is Go's. */
+    readonly isDeadLetter = false,
   ) {
+    const after = `after maxAttempts (${maxAttempts})`;
     super(
-      `dropped message ${messageId} after maxAttempts (${maxAttempts}): ` +
-        'to keep such messages, give an onGiveUp that calls message.reject()',
+      isDeadLetter
+        ? `message ${messageId} became a dead letter ${after}`
+        : `dropped message ${messageId} ${after}, as its node makes no dead letters of this ` +
+            'channel: to keep such messages, give an onGiveUp',
     );
   }
 }

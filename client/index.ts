@@ -3,7 +3,7 @@ export type { Content, Payload } from './payload.js';
 export { Producer, type ProducerOptions, type PublishOptions } from './producer/producer.js';
 export type { BackoffOptions } from './consumer/backoff.js';
 export { Consumer } from './consumer/consumer.js';
-export type { Message } from './consumer/message.js';
+export type { Message, RequeueOptions } from './consumer/message.js';
 export type { ConsumerOptions, MessageHandler } from './consumer/options.js';
 export type { DeadLetterNote } from '../protocol/dead-letters.js';
 export type { MessageHeaders } from '../protocol/envelope.js';

@@ -24,6 +24,8 @@ export interface Terms {
   knowsRelease?: boolean;
   /** It takes REJ, and says where a dead letter came from. */
   knowsDeadLetters?: boolean;
+  /** It takes NAK. */
+  knowsRequeueReasons?: boolean;
   /** A publish to a full queue leaves the connection open. */
   refusesSoftly?: boolean;
 }

@@ -19,6 +19,7 @@ interface IdentifyReply {
   no_responders?: boolean;
   release?: boolean;
   dead_letters?: boolean;
+  requeue_reasons?: boolean;
   soft_refusals?: boolean;
 }
 
@@ -84,6 +85,7 @@ async function shakeHands(connection: Connection, settings: ConnectionSettings):
     knowsRequests: reply.no_responders === true,
     knowsRelease: reply.release === true,
     knowsDeadLetters: reply.dead_letters === true,
+    knowsRequeueReasons: reply.requeue_reasons === true,
     refusesSoftly: reply.soft_refusals === true,
   };
   if (tls) {

@@ -19,7 +19,7 @@ export interface ClientOptions {
   deflateLevel?: number;
   /** Sent to a node that asks for AUTH. */
   authSecret?: string;
-  /** Shown in nsqd's stats. Default: the short host name. */
+  /** Shown in nsqd's stats. Default: the short host name and the process, as `web-1:17-k3f9`. */
   clientId?: string;
   /** A node that is silent for two of these counts as lost. Default: 30 s. */
   heartbeatIntervalMs?: number;
@@ -92,7 +92,7 @@ export function connectionSettings(
   return {
     identity: {
       feature_negotiation: true,
-      client_id: options.clientId ?? hostname().split('.')[0],
+      client_id: options.clientId ?? processName(),
       hostname: hostname(),
       user_agent: 'nsqube',
       heartbeat_interval: wholeNumber('heartbeatIntervalMs', heartbeatIntervalMs, 1000, 3_600_000),
@@ -116,6 +116,16 @@ export function connectionSettings(
       }
     },
   };
+}
+
+/**
+ * The same for all clients of one process, in every thread. The containers of a pod share a host
+ * name and often a process id too, so the name ends in a tag from the process's start time.
+ */
+function processName(): string {
+  const [host = ''] = hostname().split('.');
+  const startedAtMicroseconds = Math.round(performance.timeOrigin * 1000);
+  return `${host}:${process.pid}-${startedAtMicroseconds.toString(36).slice(-4)}`;
 }
 
 /** A lookupd's certificate is a proxy's, which may come from a public authority or from nsqd's. */

@@ -6,6 +6,7 @@ import { warnOfUnknown } from '../option-names.js';
 import { onAbort } from '../signals.js';
 import { startProcessing, within } from '../telemetry/operation.js';
 import { Backoff } from './backoff.js';
+import type { Delivery } from './delivery.js';
 import type { Subscription } from './link.js';
 import type { Message } from './message.js';
 import { CONSUMER_OPTIONS, type ConsumerOptions, type MessageHandler } from './options.js';
@@ -50,6 +51,7 @@ export class Consumer implements AsyncIterable<Message> {
       ...(takesRequests && { no_responders: true }),
       release: true,
       dead_letters: true,
+      requeue_reasons: true,
       msg_timeout: messageTimeoutMs && wholeNumber('messageTimeoutMs', messageTimeoutMs, 1000),
     });
     const directory = new Directory(options, settings);
@@ -185,11 +187,12 @@ export class Consumer implements AsyncIterable<Message> {
     });
   }
 
-  private async handle(message: Message): Promise<void> {
+  private async handle(message: Delivery): Promise<void> {
     const { retries, subscription } = this;
-    const handler = retries.isExhausted(message) ? retries.giveUp : this.handler;
     try {
-      await within(startProcessing(subscription, message), () => handler?.(message));
+      await within(startProcessing(subscription, message), () =>
+        retries.isExhausted(message) ? retries.giveUp(message) : this.handler?.(message),
+      );
     } catch (cause) {
       subscription.settings.report(new HandlerError(message.id, cause));
       // The fault is then the message's, and no reason to slow down.
@@ -199,7 +202,7 @@ export class Consumer implements AsyncIterable<Message> {
       }
       // First, or the node would fill the freed slot before it hears of the backoff.
       if (!this.isClosing) this.backoff?.record(false);
-      retries.requeue(message);
+      retries.failed(message, cause);
       return;
     }
     if (!this.isClosing) this.backoff?.record(true);

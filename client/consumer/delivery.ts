@@ -7,7 +7,7 @@ import { delayIn, warnOfUnknown } from '../option-names.js';
 import { ReceivedContent } from '../payload.js';
 import { Expiry } from '../signals.js';
 import type { InFlight, Link } from './link.js';
-import type { Message } from './message.js';
+import type { Message, RequeueOptions } from './message.js';
 
 /** A message that has waited for this share of its timeout gets a new one for its handler. */
 const NOTABLE_WAIT = 0.02;
@@ -50,6 +50,10 @@ export class Delivery extends ReceivedContent implements Message, InFlight {
     return this.#wholeBody;
   }
 
+  get isAnswered(): boolean {
+    return !this.#link.unanswered.has(this);
+  }
+
   get isBegun(): boolean {
     return this.#isBegun;
   }
@@ -75,7 +79,7 @@ export class Delivery extends ReceivedContent implements Message, InFlight {
       () => this.timeLeftMs,
       () => new TimeoutError(`answer to ${this.id}`, this.ageMs),
     );
-    if (!this.#link.unanswered.has(this)) this.#expiry.stop();
+    if (this.isAnswered) this.#expiry.stop();
     return this.#expiry.signal;
   }
 
@@ -90,10 +94,11 @@ export class Delivery extends ReceivedContent implements Message, InFlight {
     if (this.#settle()) this.#link.finish(this.id);
   }
 
-  requeue(options?: { delayMs?: number }): void {
+  requeue(options?: RequeueOptions): void {
     const delayMs = delayIn('requeue', options);
-    warnOfUnknown('requeue', options, { delayMs: true });
-    if (this.#settle()) this.#link.requeue(this.id, delayMs);
+    warnOfUnknown('requeue', options, { delayMs: true, reason: true });
+    const reason = options?.reason === undefined ? undefined : reasonOf(options.reason);
+    if (this.#settle()) this.#link.requeue(this.id, delayMs, reason);
   }
 
   release(): void {
@@ -105,7 +110,7 @@ export class Delivery extends ReceivedContent implements Message, InFlight {
   }
 
   touch(): void {
-    if (!this.#link.unanswered.has(this)) return;
+    if (this.isAnswered) return;
     this.#touchedAt = performance.now();
     this.#link.connection.send(`TOUCH ${this.id}\n`);
   }

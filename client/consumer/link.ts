@@ -64,6 +64,15 @@ export class Link implements Shareholder {
     return this.unanswered.size;
   }
 
+  /** Whether the node itself keeps a rejected message as a dead letter. */
+  get keepsDeadLetters(): boolean {
+    return this.connection.terms.knowsDeadLetters === true && !this.isEphemeral;
+  }
+
+  private get isEphemeral(): boolean {
+    return isEphemeral(this.subscription.topic) || isEphemeral(this.subscription.channel);
+  }
+
   sendReady(count: number): void {
     this.connection.send(`RDY ${count}\n`);
   }
@@ -81,18 +90,19 @@ export class Link implements Shareholder {
     this.answer(this.connection.terms.knowsRelease ? `REL ${id}\n` : `REQ ${id} 0\n`);
   }
 
-  requeue(id: string, delayMs: number): void {
-    this.answer(`REQ ${id} ${delayMs}\n`);
+  requeue(id: string, delayMs: number, reason?: string): void {
+    this.answer(
+      reason !== undefined && this.connection.terms.knowsRequeueReasons
+        ? commandWithReason(`NAK ${id} ${delayMs}`, reason)
+        : `REQ ${id} ${delayMs}\n`,
+    );
     if (delayMs >= LEAST_DOUBTFUL_DELAY_MS) this.track(this.checkDelay(id, delayMs));
   }
 
   reject(id: string, reason: string, body: Buffer): void {
-    const { topic, channel } = this.subscription;
     if (this.connection.terms.knowsDeadLetters) {
-      // Unlike a slice, this never ends within a character.
-      const bytes = Buffer.alloc(MAX_REJECTION_BYTES);
-      this.answer(commandWithBody(`REJ ${id}`, bytes.subarray(0, bytes.write(reason))));
-    } else if (isEphemeral(topic) || isEphemeral(channel)) {
+      this.answer(commandWithReason(`REJ ${id}`, reason));
+    } else if (this.isEphemeral) {
       this.finish(id);
     } else {
       this.track(this.publishDeadLetter(id, body));
@@ -143,4 +153,10 @@ export class Link implements Shareholder {
     this.chores.add(chore);
     void chore.then(() => this.chores.delete(chore));
   }
+}
+
+function commandWithReason(line: string, reason: string): Buffer {
+  // Unlike a slice, `write` never ends within a character.
+  const bytes = Buffer.alloc(MAX_REJECTION_BYTES);
+  return commandWithBody(line, bytes.subarray(0, bytes.write(reason)));
 }

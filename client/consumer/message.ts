@@ -2,6 +2,13 @@ import type { DeadLetterNote } from '../../protocol/dead-letters.js';
 import type { MessageHeaders } from '../../protocol/envelope.js';
 import type { Content } from '../payload.js';
 
+export interface RequeueOptions {
+  /** Default: none. */
+  delayMs?: number;
+  /** Why this attempt failed. If it was the channel's last, the dead letter keeps the reason. */
+  reason?: string | Error;
+}
+
 /** One delivery of a message. Only its first `finish`, `requeue`, `release` or `reject` counts. */
 export interface Message extends Content {
   readonly id: string;
@@ -21,8 +28,8 @@ export interface Message extends Content {
    */
   readonly signal: AbortSignal;
   finish(): void;
-  /** Has it delivered again, without backing off. Default delay: none. */
-  requeue(options?: { delayMs?: number }): void;
+  /** Has it delivered again, without backing off. */
+  requeue(options?: RequeueOptions): void;
   /** Hands it back with no attempt counted, as work that was never begun. Go nsqd counts one. */
   release(): void;
   /** Makes it a dead letter at once. The reason is cut at 1,024 bytes. */

@@ -18,9 +18,12 @@ export interface ConsumerOptions extends ClientOptions {
   requeueDelayMs?: number | ((message: Message) => number);
   /** How to slow down while the handler throws. */
   backoff?: BackoffOptions | false;
-  /** A message with more attempts goes to `onGiveUp` in place of the handler. Default: no limit. */
+  /** A message that has failed this often becomes a dead letter. Default: no limit. */
   maxAttempts?: number;
-  /** Treated like a handler, so if it throws the message is kept. Default: report and drop it. */
+  /**
+   * Gets a message beyond `maxAttempts`, which then does not become a dead letter by itself.
+   * It is treated like a handler, so if it throws the message is kept.
+   */
   onGiveUp?: MessageHandler;
   /** How long a node waits for an answer before it delivers again. Default: the node's, 60 s. */
   messageTimeoutMs?: number;

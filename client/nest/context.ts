@@ -7,7 +7,7 @@ type Arguments = [pattern: string, topic: string, received: Message | IncomingRe
 
 /** What `@Ctx()` gives a handler. */
 export class NsqContext extends BaseRpcContext<Arguments> {
-  /** What the handler threw, if `NsqModule` saw it before the exception filters hid it. */
+  /** What the handler threw, before the exception filters replaced it. */
   thrown: unknown;
 
   getPattern(): string {

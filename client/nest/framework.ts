@@ -9,8 +9,14 @@ export type {
   FactoryProvider,
   NestInterceptor,
 } from '@nestjs/common';
-export { APP_INTERCEPTOR } from '@nestjs/core';
-export { BaseRpcContext, ClientProxy, RpcException, Server } from '@nestjs/microservices';
+export { APP_INTERCEPTOR, NestApplication } from '@nestjs/core';
+export {
+  BaseRpcContext,
+  BaseRpcExceptionFilter,
+  ClientProxy,
+  RpcException,
+  Server,
+} from '@nestjs/microservices';
 export type {
   CustomTransportStrategy,
   Deserializer,

@@ -14,7 +14,7 @@ import type { IncomingRequest } from '../request/incoming-request.js';
 import { serve, SERVE_OPTIONS, type Responder, type ServeOptions } from '../request/responder.js';
 import { BodyFormat } from './body-format.js';
 import { NsqContext } from './context.js';
-import { isFinal } from './do-not-retry.js';
+import { isFinal, witnessDefaultFilter } from './do-not-retry.js';
 import { Logger, Server, type CustomTransportStrategy, type PatternHandler } from './framework.js';
 import { repliesOf, RPC_EXCEPTION } from './replies.js';
 import {
@@ -50,6 +50,10 @@ interface Route extends NsqServerOptions {
  * channel and are retried. Requests use an ephemeral one, so none waits for a service that is down.
  */
 export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTransportStrategy {
+  static {
+    witnessDefaultFilter();
+  }
+
   override transportId = NSQ_TRANSPORT as CustomTransportStrategy['transportId'];
   /** Tells Nest 12 that a failed event is logged here. */
   override readonly propagatesEventHandlerErrors = true;

@@ -33,6 +33,14 @@ export function workerSuite(cluster: Cluster) {
     },
   );
 
+  test("by default, a process's connections share an identity that names the process", async () => {
+    const topic = await topicWith(['m']);
+    await Promise.all([cluster.collect(topic), cluster.collect(topic)]);
+    const { clients } = (await channelStats(cluster.a, topic, 'c'))!;
+    const [first, second] = clients!.map(({ client_id }) => client_id);
+    expect([first, second]).toEqual([expect.stringContaining(`:${process.pid}-`), first]);
+  });
+
   test('with waitForTopic, a consumer creates nothing and counts as connected', async () => {
     const [topic, lookupd] = [cluster.newTopic(), cluster.lookupd.httpAddress];
     const consumer = cluster.consumer(topic, { lookupd, waitForTopic: true });
@@ -113,7 +121,29 @@ export function workerSuite(cluster: Cluster) {
     expect(others[0]!.attempts).toBe(1);
   });
 
-  test('a message that is dropped after maxAttempts is reported', async () => {
+  test('after maxAttempts a message is a dead letter with its last error, where the node makes them', async () => {
+    const topic = await topicWith(['thrown', 'requeued']);
+    const dead = await cluster.collect(`${topic}.c.dead`);
+    const options = { maxAttempts: 2, requeueDelayMs: 0, backoff: false } as const;
+    await cluster.consumer(topic, options).start((message) => {
+      if (message.text() === 'thrown') throw new Error(`failure ${message.attempts}`);
+      message.requeue();
+    });
+    const isDeadLetter = cluster.daemons.areOurs;
+    await eventually(() => {
+      const gaveUp = cluster.errors.filter(({ name }) => name !== 'HandlerError');
+      expect(gaveUp).toMatchObject(Array(2).fill({ name: 'GaveUpError', isDeadLetter }));
+    });
+    await cluster.untilChannel(topic, { depth: 0, in_flight_count: 0, deferred_count: 0 });
+    await untilLength(dead, isDeadLetter ? 2 : 0);
+    if (!isDeadLetter) return;
+    expect(Object.fromEntries(dead.map((one) => [one.text(), one.deadLetter]))).toMatchObject({
+      thrown: { attempts: 2, detail: 'failure 2' },
+      requeued: { detail: expect.stringContaining('maxAttempts (2)') },
+    });
+  });
+
+  test('a message that is given up after maxAttempts is reported', async () => {
     const topic = await topicWith(['bad']);
     await cluster.consumer(topic, { maxAttempts: 1 }).start((message) => message.requeue());
     await untilLength(cluster.errors, 1);
@@ -167,6 +197,23 @@ export function workerSuite(cluster: Cluster) {
 
   // Go's channels have no limits.
   if (cluster.daemons.areOurs) {
+    test("after a channel's max_attempts, a dead letter keeps the handler's last error", async () => {
+      const topic = cluster.newTopic();
+      await createQueues(cluster.a, topic, 'c');
+      await cluster.a.api.setLimits({ max_attempts: 3 }, topic, 'c');
+      const dead = await cluster.collect(`${topic}.c.dead`);
+      await cluster.consumer(topic, { requeueDelayMs: 0, backoff: false }).start((message) => {
+        if (message.text() === 'thrown') throw new Error(`failure ${message.attempts}`);
+        message.requeue({ reason: 'é'.repeat(2000) });
+      });
+      await cluster.producer().publishMany(topic, ['thrown', 'requeued']);
+      await untilLength(dead, 2);
+      expect(Object.fromEntries(dead.map((one) => [one.text(), one.deadLetter]))).toMatchObject({
+        thrown: { attempts: 3, reason: 'requeued', detail: 'failure 3' },
+        requeued: { attempts: 3, reason: 'requeued', detail: 'é'.repeat(512) },
+      });
+    });
+
     test('in a shared dead-letter topic, each message tells its own channel', async () => {
       const [topic, graveyard] = [cluster.newTopic(), cluster.newTopic()];
       await createQueues(cluster.a, topic, 'once', 'twice');

@@ -72,6 +72,26 @@ test('REL costs no attempt, and only a client that asked may send it', async () 
   expect(await stranger.ask(`REL ${message.id}\n`)).toBe('E_INVALID invalid command REL');
 });
 
+test('NAK is REQ with a reason, for a client that has asked for it', async () => {
+  await createQueues(nsqd, 'nak', 'c');
+  await nsqd.api.setLimits({ max_attempts: 2 }, 'nak');
+  await publish('nak', 'x');
+  const client = await consumer('nak', 'c', 1, { requeue_reasons: true });
+  const { id } = await client.message();
+  client.send(`NAK ${id} 0\n`, withSize('first'));
+  await client.message();
+  client.send(`NAK ${id} 0\n`, withSize('last'));
+  await eventually(async () => {
+    expect(await nsqd.api.peek('nak.c.dead')).toMatchObject([
+      { dead_letter: { attempts: 2, reason: 'requeued', detail: 'last' } },
+    ]);
+  });
+  expect(await client.ask(`NAK ${id} 0\n`, withSize('late'))).toMatch(/^E_REQ_FAILED/);
+  expect(await client.ask(`NAK ${id} 0\n`, withSize('x'.repeat(1025)))).toMatch(/body too big/);
+  const stranger = await consumer('nak', 'c', 1);
+  expect(await stranger.ask(`NAK ${id} 0\n`)).toBe('E_INVALID invalid command NAK');
+});
+
 test('two channels can share a dead-letter topic, and each gets back its own', async () => {
   await createQueues(nsqd, 'pay', 'a', 'b');
   await nsqd.api.setLimits({ max_attempts: 1, dead_letter_topic: 'pay.dead' }, 'pay');

@@ -4,7 +4,7 @@ import { MAX_REJECTION_BYTES } from '../../../protocol/dead-letters.js';
 import { ProtocolError, type ErrorCode } from '../../../protocol/errors.js';
 import { CLOSE_WAIT_FRAME, errorFrame, MESSAGE_ID_BYTES } from '../../../protocol/frames.js';
 import { wordAt } from '../../../protocol/words.js';
-import type { Channel, Refusal } from '../broker/deliver/channel.js';
+import type { Answer, Channel, Refusal } from '../broker/deliver/channel.js';
 import type { Subscription } from '../broker/deliver/subscription.js';
 import type { NsqdOptions } from '../flags.js';
 import { invalid, required, wholeNumber, wrongState } from './arguments.js';
@@ -73,20 +73,20 @@ export class Consuming {
       this.report(verb, line, idAt, channel.finish(subscription, line, idAt));
       return;
     }
-    const delayMs = Math.min(wholeNumber(verb, 'timeout', delay ?? ''), this.options.maxReqTimeout);
-    const answer = verb === 'REQ' ? { verb, delayMs } : { verb };
+    const answer = verb === 'REQ' ? { verb, delayMs: this.delayIn(verb, delay ?? '') } : { verb };
     this.report(verb, line, idAt, channel.answer(subscription, line, idAt, answer));
   }
 
   /** REJ, whose body is the consumer's reason. */
   reject(args: readonly string[], line: Buffer): Body {
     required('REJ', args[0], 'params');
-    const id = Buffer.from(line.subarray('REJ '.length));
-    checkId(id);
-    return commandBody('REJ', MAX_REJECTION_BYTES, (reason) => {
-      const answer = { verb: 'REJ', detail: reason.toString() } as const;
-      this.report('REJ', id, 0, this.channel.answer(this.subscription, id, 0, answer));
-    });
+    return this.answerWithReason('REJ', line, (detail) => ({ verb: 'REJ', detail }));
+  }
+
+  /** NAK is a REQ whose body is the consumer's reason. A dead letter keeps the last reason. */
+  requeueWithReason(args: readonly string[], line: Buffer): Body {
+    const delayMs = this.delayIn('NAK', required('NAK', args[1], 'params'));
+    return this.answerWithReason('NAK', line, (detail) => ({ verb: 'REQ', delayMs, detail }));
   }
 
   /**
@@ -120,6 +120,20 @@ export class Consuming {
 
   unsubscribe(): void {
     this.channel.unsubscribe(this.subscription);
+  }
+
+  private answerWithReason(verb: string, line: Buffer, answerOf: (detail: string) => Answer): Body {
+    // A copy, as the line's buffer may be read into again before the body is whole.
+    const id = Buffer.from(line.subarray(verb.length + 1));
+    checkId(id);
+    return commandBody(verb, MAX_REJECTION_BYTES, (reason) => {
+      const answer = answerOf(reason.toString());
+      this.report(answer.verb, id, 0, this.channel.answer(this.subscription, id, 0, answer));
+    });
+  }
+
+  private delayIn(verb: string, word: string): number {
+    return Math.min(wholeNumber(verb, 'timeout', word), this.options.maxReqTimeout);
   }
 
   /** These are the only errors that leave the connection open. */

@@ -22,6 +22,8 @@ const EXTENSIONS = [
   'release',
   // It may send REJ, and gets the notes of dead letters.
   'dead_letters',
+  // It may send NAK, which is REQ with a reason.
+  'requeue_reasons',
 ] as const;
 export type Extension = (typeof EXTENSIONS)[number];
 

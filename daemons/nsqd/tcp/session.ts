@@ -159,6 +159,8 @@ export class Session implements ConnectionHandler, Consumer {
         break;
       case 'REJ':
         return this.extension('dead_letters', verb).reject(args, line);
+      case 'NAK':
+        return this.extension('requeue_reasons', verb).requeueWithReason(args, line);
       case 'CLS':
         this.subscribed(verb).leave();
         break;

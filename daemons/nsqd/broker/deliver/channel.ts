@@ -18,7 +18,9 @@ export type Refusal = 'ID not in flight' | 'client does not own message';
 
 /** What a consumer says of a message, other than FIN. */
 export type Answer =
-  { verb: 'REQ'; delayMs: number } | { verb: 'REJ'; detail: string } | { verb: 'REL' | 'TOUCH' };
+  | { verb: 'REQ'; delayMs: number; detail?: string }
+  | { verb: 'REJ'; detail: string }
+  | { verb: 'REL' | 'TOUCH' };
 
 /** Which messages in flight a loan takes away from their consumers. */
 export interface Recall {
@@ -151,7 +153,7 @@ export class Channel implements QueueUser {
     } else if (answer.verb === 'REQ') {
       this.requeueCount++;
       from.requeueCount++;
-      this.fail(slot, { reason: 'requeued' }, answer.delayMs);
+      this.fail(slot, { reason: 'requeued', detail: answer.detail }, answer.delayMs);
     } else if (answer.verb === 'REJ') {
       this.fail(slot, { reason: 'rejected', detail: answer.detail }, 0);
     } else {
