@@ -8,6 +8,7 @@ export interface CopiesSettings {
   copies: number;
   minCopies: number;
   takeoverAfter: number;
+  rebuildAfter: number;
   zone: string;
   machine: string;
 }

@@ -2,6 +2,8 @@ import type { CopiesStatus } from '../../../protocol/copies.js';
 import { within } from '../../../runtime/clock.js';
 import { ignore } from '../../../runtime/concurrency.js';
 import type { Broker } from '../broker/broker.js';
+import { acknowledgedSetOf } from '../storage/replication/acknowledged-set.js';
+import { parseJson } from '../storage/replication/schemas.js';
 import type { StoreOptions } from '../storage/store.js';
 import { TICK_MS, type CopiesContext, type CopiesSettings } from './context.js';
 import { Holder } from './holder/holder.js';
@@ -10,9 +12,8 @@ import { Mender } from './origin/mender.js';
 import { Origin } from './origin/origin.js';
 import { Rejoin } from './origin/rejoin.js';
 import { Roster } from './origin/roster.js';
-import { outlineOf } from './outline.js';
 import { Peers, type View } from './peers.js';
-import { decodeJson, encodeJson, question, type Card } from './wire/messages.js';
+import { encodeJson, question, type Card } from './wire/messages.js';
 import type { Link, LinkOwner, Network } from './wire/network.js';
 
 /** How long a start waits to learn what was taken over, and a stop for confirmations and then to say goodbye. */
@@ -121,11 +122,11 @@ export class Copies {
     this.tick();
   }
 
-  /** Answers `POST /mirror`. Throws `BadMirrorDataError` on a question that is malformed. */
+  /** Answers `POST /mirror`. Throws `BadPeerDataError` on a question that is malformed. */
   async answer(bytes: Buffer): Promise<Buffer> {
     const { holder, roster } = this;
     const { catalog } = this.context.broker.store;
-    const asked = decodeJson(question, bytes);
+    const asked = parseJson(question, bytes);
     if (this.context.address === '' || this.isClosed) throw new Error('it is starting or stopping');
     if (asked.ask === 'card') return encodeJson(this.card);
     if (asked.ask === 'bodies') return holder.bodies(asked);
@@ -134,7 +135,7 @@ export class Copies {
     if (asked.ask !== 'outline') return Buffer.alloc(0);
     const isOwn = asked.mirror === undefined && asked.volume === catalog.node.volumeId;
     const outline = isOwn
-      ? outlineOf(catalog, roster.history)
+      ? acknowledgedSetOf(catalog, roster.history)
       : holder.outlineOf(asked.mirror ?? '');
     return outline ? encodeJson(outline) : Buffer.alloc(0);
   }

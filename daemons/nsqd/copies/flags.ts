@@ -28,6 +28,11 @@ export const copiesFlags = {
     '5s',
     'The silence after which this node delivers the messages that it holds for another.',
   ),
+  rebuildAfter: flag(
+    duration(0),
+    '2m',
+    "The absence after which a node's whole backlog is moved, and its mirrors are made elsewhere.",
+  ),
   peerAddress: sparseListFlag(
     target,
     "The HTTP address of a node that may hold copies. A node's own is passed over.",

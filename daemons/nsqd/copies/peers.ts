@@ -1,7 +1,11 @@
 import type { Clock } from '../../../runtime/clock.js';
 import { messageOf } from '../../../runtime/errors.js';
-import { card, decodeJson, encodeJson, outline } from './wire/messages.js';
-import type { Card, Outline, Question } from './wire/messages.js';
+import {
+  acknowledgedSet,
+  parseJson,
+  type AcknowledgedSet,
+} from '../storage/replication/schemas.js';
+import { card, encodeJson, type Card, type Question } from './wire/messages.js';
 import type { Network } from './wire/network.js';
 
 const CARD_TIMEOUT_MS = 1500;
@@ -100,9 +104,13 @@ export class Peers {
   }
 
   /** Undefined if the node cannot vouch for one. */
-  async outlineOf(address: string, volume: string, mirror?: string): Promise<Outline | undefined> {
+  async outlineOf(
+    address: string,
+    volume: string,
+    mirror?: string,
+  ): Promise<AcknowledgedSet | undefined> {
     const answer = await this.ask(address, { ask: 'outline', volume, mirror });
-    return answer.length > 0 ? decodeJson(outline, answer) : undefined;
+    return answer.length > 0 ? parseJson(acknowledgedSet, answer) : undefined;
   }
 
   private get intervalMs(): number {
@@ -113,7 +121,7 @@ export class Peers {
     const view: View = { address, askedAt: this.clock.now() };
     this.asking.add(address);
     try {
-      view.card = decodeJson(card, await this.ask(address, { ask: 'card' }, CARD_TIMEOUT_MS));
+      view.card = parseJson(card, await this.ask(address, { ask: 'card' }, CARD_TIMEOUT_MS));
     } catch (error) {
       view.reason = messageOf(error);
     }

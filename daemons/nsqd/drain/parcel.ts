@@ -1,8 +1,8 @@
 import { crc32 } from 'node:zlib';
-import { frameLength, FrameType, MessageField } from '../../../protocol/frames.js';
 import { invalidLimit, type QueueLimits } from '../../../protocol/limits.js';
 import { isEphemeral, isValidName } from '../../../protocol/names.js';
 import type { MovedRun } from '../broker/context.js';
+import { countFrames, isValidNote } from '../storage/format/moved.js';
 
 /** Above a loan's 2 MiB plus its 8,192 messages of the largest batch that can be published. */
 export const MAX_PARCEL_BYTES = 256 * 1024 * 1024;
@@ -10,8 +10,6 @@ export const MAX_PARCEL_BYTES = 256 * 1024 * 1024;
 /** The error that tells a sender to ask again. */
 export const STILL_STORING = 'STILL_STORING';
 
-/** A batch has two bytes for the length of its note. */
-const MAX_NOTE_BYTES = 16 * 1024;
 const PARCEL_FORMAT = 1;
 const Head = { checksum: 0, format: 4, labelBytes: 8, label: 12 } as const;
 const RunHead = { delayMs: 0, bytes: 8, frames: 12 } as const;
@@ -85,6 +83,7 @@ export function decodeParcel(bytes: Buffer, now: number): Parcel {
     check(end <= bytes.length, 'a run is cut short');
     const frames = bytes.subarray(at + RunHead.frames, end);
     const count = countFrames(frames);
+    check(!Number.isNaN(count), 'a message is malformed');
     check(delayMs === 0 ? count > 0 : count === 1, 'a run has the wrong number of messages');
     check(Number.isFinite(delayMs) && delayMs >= 0, 'a delay is out of range');
     runs.push({ frames, count, dueAt: now + delayMs, note: decodeNote(notes[runs.length]) });
@@ -100,36 +99,11 @@ export function decodeReceipt(answer: Buffer): Receipt | undefined {
   return { room: typeof room === 'number' ? room : null };
 }
 
-export function countFrames(frames: Buffer): number {
-  let count = 0;
-  for (let at = 0; at < frames.length; at += frameLength(frames, at), count++) {
-    const whole =
-      at + MessageField.body < frames.length &&
-      frameLength(frames, at) > MessageField.body &&
-      at + frameLength(frames, at) <= frames.length &&
-      frames.readInt32BE(at + MessageField.type) === FrameType.message;
-    check(whole, 'a message is malformed');
-  }
-  return count;
-}
-
 function decodeNote(json: unknown): Buffer | undefined {
   if (json === undefined || json === null) return undefined;
   const note = Buffer.from(typeof json === 'string' ? json : '');
-  checkNote(note);
+  check(isValidNote(note), 'a note is malformed');
   return note;
-}
-
-export function checkNote(note: Buffer): void {
-  check(note.length <= MAX_NOTE_BYTES && isJsonObject(note.toString()), 'a note is malformed');
-}
-
-function isJsonObject(text: string): boolean {
-  try {
-    return JSON.parse(text) !== null && text.startsWith('{');
-  } catch {
-    return false;
-  }
 }
 
 function decodeLabel(json: string): ParcelLabel & { notes: unknown[] } {

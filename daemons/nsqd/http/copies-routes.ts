@@ -2,10 +2,10 @@ import { STATUS_CODES } from 'node:http';
 import type { AdminToken } from '../../../runtime/admin-token.js';
 import { ApiRequest, HttpError } from '../../../runtime/http/request.js';
 import { refusalFor, type Routes } from '../../../runtime/http/server.js';
-import { BadMirrorDataError } from '../copies/errors.js';
 import { MIRROR_PATH } from '../copies/wire/network.js';
 import type { Connect } from '../peers/tunnel.js';
 import type { Services } from '../services.js';
+import { BadPeerDataError } from '../storage/replication/errors.js';
 
 /** Room for the most scattered list of damaged messages. */
 const MAX_QUESTION_BYTES = 4 * 1024 * 1024;
@@ -29,7 +29,7 @@ export function copiesRoutes({ copies }: Services, token: AdminToken): Routes {
         try {
           return await (await copies.load()).answer(question);
         } catch (error) {
-          if (error instanceof BadMirrorDataError) throw new HttpError(400, 'INVALID_BODY', error);
+          if (error instanceof BadPeerDataError) throw new HttpError(400, 'INVALID_BODY', error);
           throw new HttpError(503, 'UNAVAILABLE', error);
         }
       },

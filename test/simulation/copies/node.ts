@@ -86,7 +86,13 @@ export class Node extends Machine {
   protected override async opened(broker: Broker, storage: StoreOptions) {
     const id = this.settings.nodeId!;
     this.wish = this.nextWish();
-    const settings = { ...this.wish, takeoverAfter: 3000, zone: `${id % 3}`, machine: `${id}` };
+    const settings = {
+      ...this.wish,
+      takeoverAfter: 3000,
+      rebuildAfter: 0,
+      zone: `${id % 3}`,
+      machine: `${id}`,
+    };
     const network = this.network.seenBy(this.process);
     this.copies = new Copies({ settings, broker, network, storage });
     await this.copies.open();

@@ -1,14 +1,24 @@
 import { ignore } from '../../../../runtime/concurrency.js';
 import { messageOf } from '../../../../runtime/errors.js';
 import { Kind, kindOf } from '../../storage/format/entry.js';
-import { covers } from '../../storage/history.js';
-import { lackingBodies } from '../bodies.js';
+import { lackingBodies } from '../../storage/replication/bodies.js';
+import { check } from '../../storage/replication/errors.js';
+import { covers } from '../../storage/replication/history.js';
+import { parseJson } from '../../storage/replication/schemas.js';
+import { soundEntries } from '../../storage/replication/verify.js';
 import { TICK_MS, type CopiesContext } from '../context.js';
-import { check } from '../errors.js';
-import { soundEntries } from '../wire/entries.js';
-import { Confirm, confirmationFrame, entriesOf, FrameKind, FrameReader } from '../wire/frames.js';
-import { jsonFrame, jsonOf, kindOfFrame, type EntriesFrame } from '../wire/frames.js';
-import { decodeJson, fromOrigin, type FromHolder, type Hello } from '../wire/messages.js';
+import {
+  Confirm,
+  confirmationFrame,
+  entriesOf,
+  FrameKind,
+  FrameReader,
+  jsonFrame,
+  jsonOf,
+  kindOfFrame,
+  type EntriesFrame,
+} from '../wire/frames.js';
+import { fromOrigin, type FromHolder, type Hello } from '../wire/messages.js';
 import type { Link, LinkOwner } from '../wire/network.js';
 import type { Mirror } from './mirror.js';
 
@@ -83,7 +93,7 @@ export class Follower implements LinkOwner {
       this.store(mirror, entriesOf(frame));
       return;
     }
-    const message = decodeJson(fromOrigin, jsonOf(frame));
+    const message = parseJson(fromOrigin, jsonOf(frame));
     check((message.say === 'hello') === (this.stage === 'new'), 'a link starts with one hello');
     if (message.say === 'hello') {
       this.stage = 'opening';

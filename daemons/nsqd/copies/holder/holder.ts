@@ -1,11 +1,11 @@
 import { ignore } from '../../../../runtime/concurrency.js';
 import { messageOf } from '../../../../runtime/errors.js';
-import { covers } from '../../storage/history.js';
 import { RangeSet } from '../../storage/logs/range-set.js';
-import { logKey, logsByKey, readBodies } from '../bodies.js';
+import { logKey, logsByKey, readBodies } from '../../storage/replication/bodies.js';
+import { covers } from '../../storage/replication/history.js';
+import type { AcknowledgedSet } from '../../storage/replication/schemas.js';
 import type { CopiesContext } from '../context.js';
-import { MAX_MIRRORS } from '../wire/messages.js';
-import type { Hello, MirrorCard, Outline, Question } from '../wire/messages.js';
+import { MAX_MIRRORS, type Hello, type MirrorCard, type Question } from '../wire/messages.js';
 import type { Link, LinkOwner } from '../wire/network.js';
 import { Follower, type FollowerOwner } from './follower.js';
 import type { Mirror } from './mirror.js';
@@ -119,7 +119,7 @@ export class Holder implements FollowerOwner, TakeOverOwner {
     return { origin, fellows: [...own, ...others], ableSince: this.ableSince() };
   }
 
-  outlineOf(id: string): Outline | undefined {
+  outlineOf(id: string): AcknowledgedSet | undefined {
     return this.shelves.find(id)?.outline;
   }
 

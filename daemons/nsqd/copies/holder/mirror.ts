@@ -1,10 +1,10 @@
 import type { MirrorStatus } from '../../../../protocol/copies.js';
 import type { MirrorRecord } from '../../storage/format/changes.js';
-import { upTo, type History } from '../../storage/history.js';
-import { Follow } from '../../storage/recovery/follow.js';
+import { acknowledgedSetOf, durableQueues } from '../../storage/replication/acknowledged-set.js';
+import { Follow } from '../../storage/replication/follow.js';
+import { upTo, type History } from '../../storage/replication/history.js';
+import type { AcknowledgedSet } from '../../storage/replication/schemas.js';
 import { Store, type StoreOptions } from '../../storage/store.js';
-import { durableQueues, outlineOf } from '../outline.js';
-import type { Outline } from '../wire/messages.js';
 import { folderOf, type MirrorName } from './folders.js';
 
 /** A mirror is read only to be moved or to mend, from front to back. */
@@ -101,8 +101,8 @@ export class Mirror {
     return queues.reduce((sum, { waiting, lent }) => sum + waiting + lent, 0);
   }
 
-  get outline(): Outline | undefined {
-    return this.record.isSound ? outlineOf(this.store.catalog, this.history) : undefined;
+  get outline(): AcknowledgedSet | undefined {
+    return this.record.isSound ? acknowledgedSetOf(this.store.catalog, this.history) : undefined;
   }
 
   get status(): MirrorStatus {

@@ -1,8 +1,8 @@
 import { allDone } from '../../../../runtime/concurrency.js';
 import { messageOf } from '../../../../runtime/errors.js';
+import { durableQueues } from '../../storage/replication/acknowledged-set.js';
 import type { Store, StoreOptions } from '../../storage/store.js';
 import { DISK_RETRY_MS } from '../../storage/volume.js';
-import { durableQueues } from '../outline.js';
 import { MAX_MIRRORS } from '../wire/messages.js';
 import { DROPPED_FILE, folderOf, mirrorsAmong, removeFolder, type MirrorName } from './folders.js';
 import { Mirror } from './mirror.js';

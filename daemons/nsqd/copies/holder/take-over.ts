@@ -1,10 +1,10 @@
 import { sleep } from '../../../../runtime/clock.js';
 import { messageOf } from '../../../../runtime/errors.js';
-import { covers } from '../../storage/history.js';
 import type { Queue } from '../../storage/queues/queue.js';
+import { dropAcknowledged } from '../../storage/replication/acknowledged-set.js';
+import { covers } from '../../storage/replication/history.js';
+import type { AcknowledgedSet } from '../../storage/replication/schemas.js';
 import { TICK_MS, type CopiesContext } from '../context.js';
-import { applyOutline } from '../outline.js';
-import type { Outline } from '../wire/messages.js';
 import type { Mirror } from './mirror.js';
 import { Mover } from './mover.js';
 import { yields, type Surroundings } from './verdict.js';
@@ -17,7 +17,7 @@ const LEFTOVER_LOOK_MS = 5000;
 
 export interface TakeOverOwner {
   surroundings(mirror: Mirror): Surroundings;
-  outlineOf(id: string): Outline | undefined;
+  outlineOf(id: string): AcknowledgedSet | undefined;
   moved(count: number): void;
 }
 
@@ -98,13 +98,13 @@ export class TakeOver {
     if (failure && this.failedLessons <= MAX_FAILED_LESSONS) throw failure.reason;
   }
 
-  private apply(outline: Outline): void {
+  private apply(outline: AcknowledgedSet): void {
     const { store, history, record } = this.mirror;
     // Otherwise the two may mean different messages by one number. Within an epoch, they cannot.
     const isSameEpoch = outline.history.at(-1)?.epoch === history.at(-1)?.epoch;
     const isLater = record.isSound && covers(history, outline.history);
     if (!isSameEpoch && !isLater && !covers(outline.history, history)) return;
-    applyOutline(store.catalog, outline);
+    dropAcknowledged(store.catalog, outline);
     const listed = new Set(outline.queues.map(({ id }) => id));
     const isDeleted = ({ id }: Queue): boolean => id < outline.nextQueueId && !listed.has(id);
     for (const topic of [...store.catalog.topics.values()]) {

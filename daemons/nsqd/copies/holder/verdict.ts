@@ -1,6 +1,6 @@
 // What a holder makes of the cards that it has seen. Nothing here changes anything.
 import type { Claim } from '../../storage/format/changes.js';
-import { covers } from '../../storage/history.js';
+import { covers } from '../../storage/replication/history.js';
 import { SILENCE_MS, type CopiesContext } from '../context.js';
 import type { Seen } from '../peers.js';
 import type { MirrorCard } from '../wire/messages.js';

@@ -4,9 +4,9 @@ import { lengthOf } from '../../storage/disk/disk.js';
 import type { Log } from '../../storage/logs/log.js';
 import { READ_RETRY_MS } from '../../storage/logs/patient-reader.js';
 import { RangeSet } from '../../storage/logs/range-set.js';
-import { logKey, logsByKey, readBodies } from '../bodies.js';
+import { logKey, logsByKey, readBodies } from '../../storage/replication/bodies.js';
+import type { LogRanges } from '../../storage/replication/schemas.js';
 import type { CopiesContext } from '../context.js';
-import type { LogRanges } from '../wire/messages.js';
 
 const PIECE_BYTES = 1024 * 1024;
 /** While the node takes publishes, it rests this many times as long as a piece took. */

@@ -2,11 +2,20 @@ import { Outcome } from '../../../../runtime/concurrency.js';
 import { messageOf } from '../../../../runtime/errors.js';
 import { lengthOf } from '../../storage/disk/disk.js';
 import type { Claim } from '../../storage/format/changes.js';
+import { check } from '../../storage/replication/errors.js';
+import { parseJson } from '../../storage/replication/schemas.js';
 import { SILENCE_MS, TICK_MS, type CopiesContext } from '../context.js';
-import { check } from '../errors.js';
-import { Confirm, countOf, entriesFrame, FrameKind, FrameReader } from '../wire/frames.js';
-import { jsonFrame, jsonOf, kindOfFrame } from '../wire/frames.js';
-import { decodeJson, fromHolder, type FromOrigin } from '../wire/messages.js';
+import {
+  Confirm,
+  countOf,
+  entriesFrame,
+  FrameKind,
+  FrameReader,
+  jsonFrame,
+  jsonOf,
+  kindOfFrame,
+} from '../wire/frames.js';
+import { fromHolder, type FromOrigin } from '../wire/messages.js';
 import type { Link, LinkOwner } from '../wire/network.js';
 import { Backfill } from './backfill.js';
 
@@ -169,7 +178,7 @@ export class Feed implements LinkOwner {
       this.confirm(countOf(frame), kind === FrameKind.synced);
       return;
     }
-    const message = decodeJson(fromHolder, jsonOf(frame));
+    const message = parseJson(fromHolder, jsonOf(frame));
     if (message.say === 'refusal') {
       this.end(message.reason, message.isFinal);
     } else if (message.say === 'welcome') {

@@ -2,8 +2,8 @@ import { messageOf } from '../../../../runtime/errors.js';
 import { decodeBatch, type Batch } from '../../storage/format/batch.js';
 import type { Extent, LogName } from '../../storage/logs/extent.js';
 import type { RangeSet } from '../../storage/logs/range-set.js';
+import { soundEntries } from '../../storage/replication/verify.js';
 import type { CopiesContext } from '../context.js';
-import { soundEntries } from '../wire/entries.js';
 import type { Roster } from './roster.js';
 
 /** How long damaged messages wait for a holder that does not answer. Others flow meanwhile. */

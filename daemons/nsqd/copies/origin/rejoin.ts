@@ -1,8 +1,9 @@
 import { messageOf } from '../../../../runtime/errors.js';
-import { covers } from '../../storage/history.js';
+import { dropAcknowledged, endsOf, type Ends } from '../../storage/replication/acknowledged-set.js';
+import { covers } from '../../storage/replication/history.js';
+import type { AcknowledgedSet } from '../../storage/replication/schemas.js';
 import type { CopiesContext } from '../context.js';
-import { applyOutline, endsOf, type Ends } from '../outline.js';
-import type { MirrorCard, Outline } from '../wire/messages.js';
+import type { MirrorCard } from '../wire/messages.js';
 import type { Roster } from './roster.js';
 
 /** Learns which of this node's messages were taken over, so that it does not deliver them too. */
@@ -63,11 +64,11 @@ export class Rejoin {
     await peers.ask(address, { ask: 'forget', mirror: mirror.id });
   }
 
-  private apply(outline: Outline): number {
+  private apply(outline: AcknowledgedSet): number {
     const { catalog } = this.context.broker.store;
-    if (covers(this.roster.history, outline.history)) return applyOutline(catalog, outline);
+    if (covers(this.roster.history, outline.history)) return dropAcknowledged(catalog, outline);
     // The mirror has entries that this volume lost, whose numbers may have been used again.
     const isOfLastEpoch = outline.history.at(-1)?.epoch === this.start?.epoch;
-    return this.start && isOfLastEpoch ? applyOutline(catalog, outline, this.start.ends) : 0;
+    return this.start && isOfLastEpoch ? dropAcknowledged(catalog, outline, this.start.ends) : 0;
   }
 }

@@ -1,13 +1,11 @@
 import { ignore, Outcome } from '../../../../runtime/concurrency.js';
 import { decodeBatch } from '../../storage/format/batch.js';
-import { encodeState } from '../../storage/format/bundle.js';
-import { DueTimes } from '../../storage/format/due-times.js';
 import type { Group } from '../../storage/journal/group.js';
 import type { JournalReader } from '../../storage/journal/journal.js';
 import type { Catalog } from '../../storage/queues/catalog.js';
-import { queueEntry, scheduleEntries } from '../../storage/queues/records.js';
+import { copyOf } from '../../storage/replication/bodies.js';
+import { stateOf } from '../../storage/replication/state.js';
 import { MemoryFullError, type Holders } from '../../storage/store.js';
-import { copyOf } from '../bodies.js';
 import type { CopiesContext } from '../context.js';
 import { Confirm, entriesFrame } from '../wire/frames.js';
 import type { Feed } from './feed.js';
@@ -175,16 +173,4 @@ export class Relay implements JournalReader, Holders {
 
 function entriesOf({ pieces }: Group): Buffer[] {
   return pieces.length === 1 ? (pieces[0]?.entries ?? []) : pieces.flatMap((one) => one.entries);
-}
-
-function stateOf(catalog: Catalog): Buffer {
-  const times = new DueTimes(catalog.volume.clock);
-  const entries: Buffer[] = [];
-  for (const { queues } of catalog.topics.values()) {
-    for (const queue of queues.durable) {
-      const owed = queue.owed();
-      entries.push(queueEntry(queues, queue, owed), ...scheduleEntries(queue, owed, times));
-    }
-  }
-  return encodeState(entries);
 }

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Claim, HolderRecord } from '../../storage/format/changes.js';
-import { upTo, type History } from '../../storage/history.js';
+import { upTo, type History } from '../../storage/replication/history.js';
 import type { Store } from '../../storage/store.js';
 import type { Card } from '../wire/messages.js';
 

@@ -1,5 +1,5 @@
 import { lengthOf } from '../../storage/disk/disk.js';
-import { check } from '../errors.js';
+import { check } from '../../storage/replication/errors.js';
 import { encodeJson, type FromHolder, type FromOrigin } from './messages.js';
 
 export const FrameKind = { json: 1, entries: 2, written: 3, synced: 4 } as const;

@@ -1,35 +1,19 @@
 // The JSON that nodes exchange about copies. Unknown fields are ignored, so a release can add some.
 import { z } from 'zod';
-import { messageOf } from '../../../../runtime/errors.js';
-import { MAX_EPOCHS } from '../../storage/history.js';
-import { BadMirrorDataError } from '../errors.js';
+import { history, logRanges, type AcknowledgedSet } from '../../storage/replication/schemas.js';
 
 /** How many mirrors an origin may have on record, and a holder may have of others. */
 export const MAX_MIRRORS = 32;
-/** Message numbers are multiplied by four, and must stay exact. */
-const MAX_SEQ = 2 ** 50;
-
-export const seq = z.int().min(0).max(MAX_SEQ);
-export const queueId = z.uint32().min(1);
-/** A `RangeSet`, as `toDeltas` gives it. */
-export const deltas = z
-  .array(seq)
-  .refine((list) => list.length % 2 === 0 && list.every((delta, at) => delta > 0 || at === 0))
-  .refine((list) => list.reduce((sum, delta) => sum + delta, 0) <= MAX_SEQ);
 
 /** These two become part of a folder's name. */
 const volume = z.string().regex(/^[0-9a-f-]{36}$/);
 const mirrorId = z.string().regex(/^[0-9a-f]{20}$/);
 const text = z.string().max(1024);
 
-const history = z
-  .array(z.object({ epoch: z.string().max(64), position: z.int().min(-1) }))
-  .max(MAX_EPOCHS);
 const claim = z.object({
   history,
   mirrors: z.array(z.object({ id: mirrorId, address: text })).max(MAX_MIRRORS),
 });
-const logRanges = z.object({ queueId, isDeferred: z.boolean(), ranges: deltas });
 
 const mirrorCard = z.object({
   id: mirrorId,
@@ -63,14 +47,6 @@ export const card = z.object({
   mirrors: z.array(mirrorCard).max(4 * MAX_MIRRORS),
 });
 
-/** For each lane of each queue, the messages that need no more delivery. */
-export const outline = z.object({
-  history,
-  /** A lower id that is not listed has been deleted. */
-  nextQueueId: queueId,
-  queues: z.array(z.object({ id: queueId, settled: z.array(deltas).length(4) })),
-});
-
 /** The body of `POST /mirror`. */
 export const question = z.discriminatedUnion('ask', [
   z.object({ ask: z.literal('card') }),
@@ -99,23 +75,13 @@ export const fromHolder = z.discriminatedUnion('say', [
 
 export type Card = z.infer<typeof card>;
 export type MirrorCard = z.infer<typeof mirrorCard>;
-export type Outline = z.infer<typeof outline>;
-export type LogRanges = z.infer<typeof logRanges>;
 export type Question = z.infer<typeof question>;
 export type FromOrigin = z.infer<typeof fromOrigin>;
 export type FromHolder = z.infer<typeof fromHolder>;
 export type Hello = Extract<FromOrigin, { say: 'hello' }>;
 
-export function encodeJson(value: Card | Outline | Question | FromOrigin | FromHolder): Buffer {
+export function encodeJson(
+  value: Card | AcknowledgedSet | Question | FromOrigin | FromHolder,
+): Buffer {
   return Buffer.from(JSON.stringify(value));
-}
-
-export function decodeJson<Value>(shape: z.ZodType<Value>, bytes: Buffer): Value {
-  try {
-    return shape.parse(JSON.parse(bytes.toString()));
-  } catch (error) {
-    const issue = error instanceof z.ZodError ? error.issues[0] : undefined;
-    const problem = issue ? `${issue.path.join('.')}: ${issue.message}` : messageOf(error);
-    throw new BadMirrorDataError(`malformed JSON (${problem.slice(0, 200)})`);
-  }
 }

@@ -1,6 +1,6 @@
 import type { DrainOrder } from '../../../../protocol/drain.js';
 import type { QueueLimits } from '../../../../protocol/limits.js';
-import type { History } from '../history.js';
+import type { History } from '../replication/history.js';
 import { encodeEntry, ENTRY_BODY, Kind } from './entry.js';
 
 export interface NodeState {

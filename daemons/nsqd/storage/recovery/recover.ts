@@ -2,12 +2,12 @@ import { decodeChange, type CheckpointRecord, type NodeState } from '../format/c
 import { Kind, kindOf } from '../format/entry.js';
 import { scanFile } from '../format/scan.js';
 import { EXTENTS } from '../format/tables.js';
-import type { Soundness } from '../history.js';
 import type { DataFile, OwnFile } from '../journal/data-file.js';
 import type { Files } from '../journal/files.js';
 import { Extent } from '../logs/extent.js';
 import type { Catalog } from '../queues/catalog.js';
 import { Lane } from '../queues/span.js';
+import type { Soundness } from '../replication/history.js';
 import type { FormatMark } from '../upkeep/format-mark.js';
 import { openFormat1 } from './format-1/open.js';
 import { Replay } from './replay.js';

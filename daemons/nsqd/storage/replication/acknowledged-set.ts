@@ -1,17 +1,17 @@
-// An outline says which messages of a volume are finished, or safely moved. Only that knowledge
-// passes between the nodes that have the same messages, so none can drop them for another's sake.
-import type { History } from '../storage/history.js';
-import { RangeSet } from '../storage/logs/range-set.js';
-import type { Catalog } from '../storage/queues/catalog.js';
-import type { Queue } from '../storage/queues/queue.js';
-import { Lane, spanAt } from '../storage/queues/span.js';
-import type { Outline } from './wire/messages.js';
+// An acknowledged set lists the messages of a volume that are finished, or safely moved. It is all
+// that passes between stores with the same messages, so none drops a message because another has it.
+import type { History } from './history.js';
+import { RangeSet } from '../logs/range-set.js';
+import type { Catalog } from '../queues/catalog.js';
+import type { Queue } from '../queues/queue.js';
+import { Lane, spanAt } from '../queues/span.js';
+import type { AcknowledgedSet } from './schemas.js';
 
 /** By queue, where each of its four logs ended. */
 export type Ends = ReadonlyMap<number, readonly number[]>;
 
-export function outlineOf(catalog: Catalog, history: History): Outline {
-  const queues: Outline['queues'] = [];
+export function acknowledgedSetOf(catalog: Catalog, history: History): AcknowledgedSet {
+  const queues: AcknowledgedSet['queues'] = [];
   for (const { queues: topic } of catalog.topics.values()) {
     const owed = new Map(topic.durable.map((queue) => [queue, owedByLane(queue)]));
     for (const queue of owed.keys()) {
@@ -31,9 +31,9 @@ export function outlineOf(catalog: Catalog, history: History): Outline {
   return { history, nextQueueId: catalog.nextQueueId, queues };
 }
 
-/** Drops the waiting messages that the outline has settled, below `ends` if given. Gives how many. */
-export function applyOutline(catalog: Catalog, outline: Outline, ends?: Ends): number {
-  const listed = new Map(outline.queues.map(({ id, settled }) => [id, settled]));
+/** Drops the waiting messages that are in the set, below `ends` if given. Gives how many. */
+export function dropAcknowledged(catalog: Catalog, set: AcknowledgedSet, ends?: Ends): number {
+  const listed = new Map(set.queues.map(({ id, settled }) => [id, settled]));
   let count = 0;
   for (const queue of durableQueues(catalog)) {
     const settled = listed.get(queue.id)?.map((deltas, lane) => {

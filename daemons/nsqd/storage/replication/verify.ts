@@ -3,13 +3,13 @@ import { z } from 'zod';
 import { invalidLimit } from '../../../../protocol/limits.js';
 import { isEphemeral, isValidName } from '../../../../protocol/names.js';
 import { messageOf } from '../../../../runtime/errors.js';
-import { checkNote, countFrames } from '../../drain/parcel.js';
-import { decodeBatch, type StoredBatch } from '../../storage/format/batch.js';
-import { entriesOfState, splitEntries } from '../../storage/format/bundle.js';
-import { ENTRY_BODY, isIntact, Kind, kindOf } from '../../storage/format/entry.js';
-import { SCHEDULE } from '../../storage/format/tables.js';
-import { BadMirrorDataError, check } from '../errors.js';
-import { decodeJson, deltas, queueId, seq } from './messages.js';
+import { decodeBatch, type StoredBatch } from '../format/batch.js';
+import { entriesOfState, splitEntries } from '../format/bundle.js';
+import { ENTRY_BODY, isIntact, Kind, kindOf } from '../format/entry.js';
+import { countFrames, isValidNote } from '../format/moved.js';
+import { SCHEDULE } from '../format/tables.js';
+import { BadPeerDataError, check } from './errors.js';
+import { deltas, parseJson, queueId, seq } from './schemas.js';
 
 const name = z.string().refine((one) => isValidName(one) && !isEphemeral(one));
 
@@ -38,7 +38,7 @@ export function soundEntries(bytes: Buffer): Buffer[] {
   try {
     return splitEntries(bytes).filter(isForMirror);
   } catch (error) {
-    throw new BadMirrorDataError(messageOf(error));
+    throw new BadPeerDataError(messageOf(error));
   }
 }
 
@@ -62,14 +62,14 @@ function isForMirror(entry: Buffer): boolean {
 
 function opOf(entry: Buffer): string {
   check(kindOf(entry) === Kind.change, `entries of kind ${kindOf(entry)} are unknown`);
-  return decodeJson(change, entry.subarray(ENTRY_BODY)).op;
+  return parseJson(change, entry.subarray(ENTRY_BODY)).op;
 }
 
 function checkBatch({ frames, count, firstSeq, dueAt, note }: StoredBatch): void {
   check(count > 0 && count === countFrames(frames), 'a batch has the wrong number of messages');
   check(isCount(firstSeq) && isCount(4 * (firstSeq + count)), 'a batch has a bad number');
   check(dueAt === 0 || (isCount(dueAt) && count === 1), 'a batch has a bad due time');
-  if (note) checkNote(note);
+  check(!note || isValidNote(note), 'a note is malformed');
 }
 
 function checkSchedule(entry: Buffer): void {

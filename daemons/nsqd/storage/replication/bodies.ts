@@ -1,10 +1,10 @@
-import { draftOf, encodeBatch, Slicer, type Batch } from '../storage/format/batch.js';
-import { Kind } from '../storage/format/entry.js';
-import { Miss } from '../storage/logs/loader.js';
-import type { Log } from '../storage/logs/log.js';
-import { RangeSet } from '../storage/logs/range-set.js';
-import type { Catalog } from '../storage/queues/catalog.js';
-import type { LogRanges } from './wire/messages.js';
+import { draftOf, encodeBatch, Slicer, type Batch } from '../format/batch.js';
+import { Kind } from '../format/entry.js';
+import { Miss } from '../logs/loader.js';
+import type { Log } from '../logs/log.js';
+import { RangeSet } from '../logs/range-set.js';
+import type { Catalog } from '../queues/catalog.js';
+import type { LogRanges } from './schemas.js';
 
 export interface Bodies {
   /** Entries of the kind `copy`. */

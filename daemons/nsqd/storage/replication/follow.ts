@@ -4,7 +4,7 @@ import { Kind, kindOf } from '../format/entry.js';
 import type { Extent } from '../logs/extent.js';
 import type { Log } from '../logs/log.js';
 import type { Catalog } from '../queues/catalog.js';
-import { Replay } from './replay.js';
+import { Replay } from '../recovery/replay.js';
 
 /** Makes another node's changes in a mirror, and appends them to the mirror's own journal. */
 export class Follow {
