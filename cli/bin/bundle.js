@@ -32,8 +32,6 @@ const { metafile } = await build({
   entryPoints: {
     nsqd: './cli/bin/nsqd.ts',
     nsqlookupd: './cli/bin/nsqlookupd.ts',
-    // nsqd looks for it beside its own file.
-    'express-thread': './daemons/nsqd/storage/disk/express-thread.ts',
   },
   outdir: OUT,
   bundle: true,

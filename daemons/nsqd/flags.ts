@@ -137,9 +137,9 @@ export const nsqdFlags = {
     'The size at which a file of messages is closed, if that is below 32 MiB.',
   ),
   blockingWrites: flag(
-    boolean,
-    'false',
-    'Make small writes on the event loop. That takes less CPU, but while one hangs, so do deliveries, heartbeats and probes.',
+    optional(boolean),
+    { shown: 'while the disk is quick', derive: () => '' },
+    'Write messages on the event loop: `true` always, `false` never. That takes less CPU, but while a write hangs, so do deliveries, heartbeats and probes.',
   ),
   maxDiskWaste: flag(
     integer(1, Number.MAX_SAFE_INTEGER),

@@ -106,27 +106,28 @@ export class FaultyDisk implements Disk {
 
   write(path: string, position: number, parts: readonly Buffer[]) {
     const bytes = Buffer.concat(parts);
-    const write = (most: number) => {
-      const file = this.open(path);
-      if (file !== this.lookUp(path)) throw diskError('ENOENT', path);
-      if (file.brokenFor.has('write')) throw diskError('EIO', path);
-      const { capacity, root, counts } = this.device;
-      const free = capacity === Infinity ? Infinity : Math.max(0, capacity - root.used);
-      const fits = Math.min(most, free + file.used - position);
-      const written = this.changesLeft === 1 ? this.world.between(0, fits) : fits;
-      this.world.trace('write', path, position, `${written}/${bytes.length}`);
-      file.change({ position, bytes: bytes.subarray(0, written) });
-      counts.written += written;
-      counts.writes++;
-      this.survive();
-      if (written < most) throw diskError('ENOSPC', path);
-    };
     return this.call(
       'write',
       path,
-      () => write(bytes.length),
-      () => write(this.world.between(0, bytes.length)),
+      () => this.put(path, position, bytes, bytes.length),
+      () => this.put(path, position, bytes, this.world.between(0, bytes.length)),
     );
+  }
+
+  /** No time can pass in it, so it declines whenever a write might be slow. */
+  writeInline(path: string, position: number, parts: readonly Buffer[]) {
+    const { device, world } = this;
+    const isSlow = device.slowestCallMs > 0 || (device.hangs.get('write') ?? 0) > world.time;
+    if (!this.alive || isSlow || !this.opened.has(path)) return false;
+    const bytes = Buffer.concat(parts);
+    // With an error, or at times without one, it stops short and leaves the rest to `write`.
+    const stopsShort = device.errors.has('write') || world.chance(5);
+    try {
+      this.put(path, position, bytes, stopsShort ? world.between(0, bytes.length) : bytes.length);
+      return !stopsShort;
+    } catch {
+      return false;
+    }
   }
 
   makeDirectory(path: string) {
@@ -166,6 +167,23 @@ export class FaultyDisk implements Disk {
 
   syncDirectory(path: string) {
     return this.sync(path);
+  }
+
+  /** Writes the first `most` of the bytes. */
+  private put(path: string, position: number, bytes: Buffer, most: number) {
+    const file = this.open(path);
+    if (file !== this.lookUp(path)) throw diskError('ENOENT', path);
+    if (file.brokenFor.has('write')) throw diskError('EIO', path);
+    const { capacity, root, counts } = this.device;
+    const free = capacity === Infinity ? Infinity : Math.max(0, capacity - root.used);
+    const fits = Math.min(most, free + file.used - position);
+    const written = this.changesLeft === 1 ? this.world.between(0, fits) : fits;
+    this.world.trace('write', path, position, `${written}/${bytes.length}`);
+    file.change({ position, bytes: bytes.subarray(0, written) });
+    counts.written += written;
+    counts.writes++;
+    this.survive();
+    if (written < most) throw diskError('ENOSPC', path);
   }
 
   private async sync(path: string) {

@@ -81,6 +81,11 @@ export class Health {
     this.logger.warn({ call, ms: Math.round(ms) }, 'a call of the disk took long');
   }
 
+  /** Call when a write on the event loop has returned after a long time. */
+  blocked(path: string, ms: number): void {
+    this.logger.warn({ path, ms: Math.round(ms) }, 'a write hung, and the whole node waited for it');
+  }
+
   damaged(damage: Damage): void {
     this.damageReports++;
     this.lostMessages += damage.lostMessages;

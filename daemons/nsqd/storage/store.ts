@@ -118,6 +118,9 @@ export class Store {
     disk.listeners.push((kind, path, ms) => {
       if (ms >= STALL_MS) health.stalled(`${kind} of ${path}`, ms);
     });
+    disk.onBlocked = (path, ms) => {
+      health.blocked(path, ms);
+    };
     const use = new MemoryUse();
     const volume = { path: settings.dataPath, disk, clock, health, budget, use, isMirror };
     const store = new Store(settings, volume, await disk.list(volume.path), !isReadOnly);

@@ -40,12 +40,12 @@ const untilErrors = (nsqd: Nsqd, least: number) =>
 
 const FAILURES: [CallKind, ErrorCode, Writer][] = [
   ['fsync', 'EIO', 'the pool'],
-  ['fsync', 'ENOSPC', 'the express thread'],
-  ['write', 'EIO', 'the express thread'],
+  ['fsync', 'ENOSPC', 'either'],
+  ['write', 'EIO', 'either'],
   ['write', 'EIO', 'the event loop'],
   ['write', 'EDQUOT', 'the pool'],
   ['write', 'EROFS', 'the pool'],
-  ['stat', 'ESTALE', 'the express thread'],
+  ['stat', 'ESTALE', 'either'],
 ];
 
 for (const [call, code, writer] of FAILURES) {
@@ -113,7 +113,7 @@ for (const [what, patterns] of Object.entries(FAILING_SYNCS)) {
 for (const call of ['write', 'fsync'] as const) {
   scenario(`one file whose every ${call} fails is left behind`, async (volume) => {
     const nsqd = await volume.nsqd();
-    const before = await warmUp(volume, nsqd, 'the express thread');
+    const before = await warmUp(volume, nsqd, 'either');
     volume.inject({ calls: [call], files: placeOf(volume, before.at(-1)!).file, effect: 'EIO' });
     const during = await offer(nsqd, numbered(20, 'during'));
     await untilErrors(nsqd, 0);
@@ -150,7 +150,7 @@ const MISHAPS: Record<string, (volume: Volume, file: string) => void> = {
 };
 
 for (const [mishap, cause] of Object.entries(MISHAPS)) {
-  for (const writer of ['the pool', 'the express thread', 'the event loop'] as const) {
+  for (const writer of ['the pool', 'either', 'the event loop'] as const) {
     scenario(
       `when ${mishap} while ${writer} writes, nothing is acknowledged into it`,
       async (volume) => {
@@ -172,7 +172,7 @@ for (const [mishap, cause] of Object.entries(MISHAPS)) {
 
 scenario('what gets OK after a removal survives a kill at once', async (volume) => {
   const nsqd = await volume.nsqd();
-  await warmUp(volume, nsqd, 'the express thread');
+  await warmUp(volume, nsqd, 'either');
   emptyOut(volume);
   await soon(async () => expect(await answerTo(nsqd, 't', 'first')).toBe('OK'));
   await expectToSurviveAKill(nsqd, ['first', ...(await offer(nsqd, numbered(50, 'next')))]);
@@ -180,7 +180,7 @@ scenario('what gets OK after a removal survives a kill at once', async (volume) 
 
 scenario('without its directory a node refuses, and it fills a new one', async (volume) => {
   const nsqd = await volume.nsqd();
-  const before = await warmUp(volume, nsqd, 'the express thread');
+  const before = await warmUp(volume, nsqd, 'either');
   rmSync(volume.path, { recursive: true, maxRetries: 5 });
   expect(await offer(nsqd, numbered(50, 'refused'))).toEqual([]);
   expect(await readiness(nsqd)).toMatch(/^503 .*ENOENT/);

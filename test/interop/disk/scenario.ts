@@ -46,20 +46,19 @@ export async function store(nsqd: Nsqd, topic: string, bodies: string[], perBatc
   return bodies;
 }
 
-/** Small writes go through Node's pool at first, and through a thread of their own after many, unless they block. */
-export type Writer = 'the pool' | 'the express thread' | 'the event loop';
+/** By default the event loop writes while the disk is quick, and Node's pool otherwise. */
+export type Writer = 'the pool' | 'either' | 'the event loop';
 
 export const flagsFor = (writer: Writer) =>
-  writer === 'the event loop' ? ['--blocking-writes'] : [];
+  writer === 'either' ? [] : [`--blocking-writes=${writer === 'the event loop'}`];
 
-/** Publishes to the topic `t` until that writer does the writes, and gives the bodies. */
+/** Publishes to the topic `t` until the event loop does the writes, if it may. Gives the bodies. */
 export async function warmUp(volume: Volume, nsqd: Nsqd, writer: Writer) {
-  const bodies = await store(nsqd, 't', padded(writer === 'the pool' ? 5 : 200, 20), 1);
+  const bodies = await store(nsqd, 't', padded(5, 20), 1);
   if (writer === 'the pool') return bodies;
-  const thread = writer === 'the event loop' ? 'event-loop' : 'WorkerThread';
   await soon(async () => {
     bodies.push(...(await store(nsqd, 't', padded(1, 20, `warm${bodies.length}-`))));
-    expect(volume.calls('write').at(-1)?.thread).toBe(thread);
+    expect(volume.calls('write').at(-1)?.thread).toBe('event-loop');
   });
   return bodies;
 }

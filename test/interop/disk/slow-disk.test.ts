@@ -7,6 +7,7 @@ import {
   answerTo,
   consume,
   expectToHold,
+  flagsFor,
   handOver,
   padded,
   placeOf,
@@ -53,18 +54,17 @@ async function expectToBeAlive(sandbox: Sandbox, nsqd: Nsqd) {
 }
 
 const HANGS: [CallKind, Writer, syncEvery: number, answer: RegExp][] = [
-  ['fsync', 'the pool', 2500, /^OK/],
-  ['fsync', 'the pool', 1, /^E_PUB_FAILED .*hangs/],
+  ['fsync', 'either', 2500, /^OK/],
+  ['fsync', 'either', 1, /^E_PUB_FAILED .*hangs/],
   ['write', 'the pool', 2500, /^E_PUB_FAILED .*hangs/],
-  ['write', 'the express thread', 2500, /^E_PUB_FAILED .*hangs/],
-  ['stat', 'the express thread', 2500, /^E_PUB_FAILED .*hangs/],
+  ['stat', 'the pool', 2500, /^E_PUB_FAILED .*hangs/],
 ];
 
 for (const [call, writer, syncEvery, answer] of HANGS) {
   scenario(
     `all else goes on if each ${call} hangs while ${writer} writes, with --sync-every=${syncEvery}`,
     async (volume, sandbox) => {
-      const nsqd = await volume.nsqd(`--sync-every=${syncEvery}`);
+      const nsqd = await volume.nsqd(`--sync-every=${syncEvery}`, ...flagsFor(writer));
       const backlog = await store(nsqd, 'backlog', padded(2000, 500));
       const before = await warmUp(volume, nsqd, writer);
       volume.inject({ calls: [call], effect: 'hang' });
@@ -83,6 +83,34 @@ for (const [call, writer, syncEvery, answer] of HANGS) {
     },
   );
 }
+
+scenario('a write that hangs behind an overdue fsync stops nothing else', async (volume, sandbox) => {
+  const nsqd = await volume.nsqd();
+  const before = await warmUp(volume, nsqd, 'either');
+  volume.inject({ calls: ['fsync'], effect: 'hang' });
+  expect(await answerTo(nsqd, 't', 'unsynced')).toBe('OK');
+  await untilReadiness(nsqd, /^503 .*the disk hangs: fsync of /);
+  volume.inject({ calls: ['fsync', 'write'], effect: 'hang' });
+  volume.forgetCalls();
+  const caught = answerTo(nsqd, 't', 'caught');
+  await soon(() => expect(volume.calls('write')).not.toEqual([]));
+  await expectToBeAlive(sandbox, nsqd);
+  volume.mend();
+  expect(await caught).toMatch(/^(OK|_heartbeat_)$/);
+  await untilReady(nsqd);
+  await expectToHold(nsqd, 't', [...before, 'unsynced', 'caught']);
+});
+
+scenario('a write that holds the event loop is logged afterwards', async (volume) => {
+  const nsqd = await volume.nsqd('--blocking-writes');
+  const before = await warmUp(volume, nsqd, 'the event loop');
+  volume.inject({ calls: ['write'], effect: { delayMs: 1200 } });
+  expect(await answerTo(nsqd, 't', 'slow')).toBe('OK');
+  volume.mend();
+  const line = () => nsqd.logs.find(({ msg }) => /^a write hung/.test(String(msg)));
+  await soon(() => expect(line()?.ms).toBeGreaterThanOrEqual(1200));
+  await expectToHold(nsqd, 't', [...before, 'slow']);
+});
 
 for (const call of ['read', 'open'] as const) {
   scenario(
@@ -111,12 +139,12 @@ for (const call of ['read', 'open'] as const) {
 }
 
 scenario(
-  'with 50 ms for each write, 40 topics share writes, and none is on the event loop',
+  'with 50 ms for each write, 40 topics share writes, and the event loop makes one at most',
   async (volume, sandbox) => {
     const nsqd = await volume.nsqd();
     const topics = numbered(40, 't');
     await Promise.all(topics.map((topic) => createQueues(nsqd, topic, 'c')));
-    await warmUp(volume, nsqd, 'the express thread');
+    await warmUp(volume, nsqd, 'either');
     const wires = await Promise.all(topics.map(() => connect(sandbox, nsqd)));
     volume.inject({ calls: ['write'], effect: { delayMs: 50 } });
     volume.forgetCalls();
@@ -129,8 +157,11 @@ scenario(
     await soon(() => expect(volume.calls('fsync')).not.toEqual([]));
     expect(volume.calls('write').length).toBeGreaterThanOrEqual(bodies.length);
     expect(volume.calls('write').length).toBeLessThan(5 * bodies.length);
-    expect(volume.calls().filter(({ thread }) => thread === 'event-loop')).toEqual([]);
+    const inline = volume.calls().filter(({ thread }) => thread === 'event-loop');
+    expect(inline.map(({ kind }) => kind).join()).toMatch(/^((stat,){1,2}write)?$/);
     await expectToHold(nsqd, 't39', bodies);
+    volume.mend();
+    await warmUp(volume, nsqd, 'either');
   },
 );
 

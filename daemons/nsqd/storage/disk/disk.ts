@@ -6,9 +6,9 @@ export interface Space {
 }
 
 /**
- * All that nsqd asks of a file system. Any call may be slow, hang or fail, so none blocks the
- * event loop. Nothing survives a power loss until it is synced: a file's bytes by `syncFile`, its
- * name by `syncDirectory`.
+ * All that nsqd asks of a file system. Any call may be slow, hang or fail, so none but
+ * `writeInline` blocks the event loop. Nothing survives a power loss until it is synced: a file's
+ * bytes by `syncFile`, its name by `syncDirectory`.
  */
 export interface Disk {
   /** The names in a directory. */
@@ -24,6 +24,11 @@ export interface Disk {
    * the file has been removed, replaced or cut short behind our back.
    */
   write(path: string, position: number, parts: readonly Buffer[]): Promise<void>;
+  /**
+   * Writes on the event loop if the disk has been quick, and says whether all the parts were written.
+   * If not, some may have been: follow it with `write`, which also reports any error.
+   */
+  writeInline(path: string, position: number, parts: readonly Buffer[]): boolean;
   /** One that is there is no error. */
   makeDirectory(path: string): Promise<void>;
   rename(from: string, to: string): Promise<void>;

@@ -3,16 +3,17 @@ import { promisify } from 'node:util';
 import pLimit from 'p-limit';
 import { codeOf } from '../../../../runtime/errors.js';
 import { noteBuffer } from '../../../../runtime/heap.js';
-import { blockingWrite } from './blocking-write.js';
+import { DiskSpeed } from './disk-speed.js';
 import { diskError, isMissing, lengthOf, type Disk, type Space } from './disk.js';
-import { ExpressOrder } from './express-order.js';
-import { ExpressWriter } from './express-writer.js';
+import { writeInline } from './inline-write.js';
 import { OpenFiles, type OpenFile } from './open-files.js';
 
 /** Node has four threads for all slow work. One stays free for compression and name lookups. */
 const MAX_CALLS = 3;
 /** Neither reads nor syncs that hang can take every thread from the other calls. */
 const MAX_CALLS_OF_A_KIND = 2;
+/** Copying more than this would hold the event loop for over a millisecond. */
+const MAX_INLINE_BYTES = 2 * 1024 * 1024;
 const DIRECTORY_MODE = 0o770;
 
 const read = promisify(fs.read);
@@ -20,17 +21,23 @@ const writev = promisify(fs.writev);
 const stat = promisify(fs.stat);
 const fdatasync = promisify(fs.fdatasync);
 
+export interface FileDiskOptions {
+  readOnly?: boolean;
+  /** Whether `writeInline` always writes, or never. By default it does while the disk is quick. */
+  blockingWrites?: boolean | undefined;
+}
+
 /** The real file system. */
 export class FileDisk implements Disk {
   private readonly files: OpenFiles;
-  private readonly express = new ExpressWriter();
+  private readonly speed = new DiskSpeed();
   private readonly slot = pLimit(MAX_CALLS);
   private readonly readSlot = pLimit(MAX_CALLS_OF_A_KIND);
   private readonly syncSlot = pLimit(MAX_CALLS_OF_A_KIND);
   private readonly lastReads = new Map<string, Promise<Buffer>>();
-  private readonly blockingWrites: boolean;
+  private readonly blockingWrites: boolean | undefined;
 
-  constructor({ readOnly = false, blockingWrites = false } = {}) {
+  constructor({ readOnly = false, blockingWrites }: FileDiskOptions = {}) {
     this.blockingWrites = blockingWrites;
     this.files = new OpenFiles(readOnly ? 'r' : 'r+');
   }
@@ -67,14 +74,24 @@ export class FileDisk implements Disk {
     return this.slot(() => this.files.create(path));
   }
 
-  write(path: string, position: number, parts: readonly Buffer[]): Promise<void> {
+  async write(path: string, position: number, parts: readonly Buffer[]): Promise<void> {
+    const startedAt = performance.now();
+    this.speed.began(startedAt);
+    try {
+      await this.withFile(path, (file) => this.writeInPool(file, position, parts));
+    } finally {
+      this.speed.returned(startedAt);
+    }
+  }
+
+  writeInline(path: string, position: number, parts: readonly Buffer[]): boolean {
+    const startedAt = performance.now();
     const file = this.files.ifOpen(path);
-    const outcome = file && this.writeQuickly(file, position, parts);
-    if (outcome === true) return Promise.resolve();
-    if (!outcome) return this.writeInPool(path, position, parts);
-    return this.files
-      .use(path, () => outcome)
-      .then((isWritten) => (isWritten ? undefined : this.writeInPool(path, position, parts)));
+    if (!file || lengthOf(parts) > MAX_INLINE_BYTES) return false;
+    if (!(this.blockingWrites ?? this.speed.isQuick(startedAt))) return false;
+    const isWritten = writeInline(file, position, parts);
+    this.speed.wrote(startedAt, performance.now());
+    return isWritten;
   }
 
   makeDirectory(path: string): Promise<void> {
@@ -105,8 +122,14 @@ export class FileDisk implements Disk {
     });
   }
 
-  syncFile(path: string): Promise<void> {
-    return this.syncSlot(() => this.withFile(path, ({ fd }) => fdatasync(fd)));
+  async syncFile(path: string): Promise<void> {
+    const startedAt = performance.now();
+    this.speed.began(startedAt);
+    try {
+      await this.syncSlot(() => this.withFile(path, ({ fd }) => fdatasync(fd)));
+    } finally {
+      this.speed.returned(startedAt);
+    }
   }
 
   syncDirectory(path: string): Promise<void> {
@@ -123,7 +146,6 @@ export class FileDisk implements Disk {
   }
 
   close(): Promise<void> {
-    this.express.close();
     return this.files.close();
   }
 
@@ -150,29 +172,23 @@ export class FileDisk implements Disk {
     return this.slot(() => this.files.use(path, work));
   }
 
-  private writeQuickly(
-    file: OpenFile,
+  private async writeInPool(
+    { path, fd, inode }: OpenFile,
     position: number,
     parts: readonly Buffer[],
-  ): boolean | Promise<boolean> {
-    if (lengthOf(parts) > ExpressOrder.MAX_BYTES) return false;
-    if (this.blockingWrites) return blockingWrite(file, position, parts);
-    return this.express.write(file, position, parts);
-  }
-
-  private writeInPool(path: string, position: number, parts: readonly Buffer[]): Promise<void> {
-    return this.withFile(path, async ({ fd, inode }) => {
-      const named = await stat(path).catch((error: unknown) => {
-        if (!isMissing(error)) throw error;
-      });
-      if (named?.ino !== inode || named.size < position) {
-        throw diskError('ENOENT', `${path} was removed, replaced or cut short while in use`);
-      }
-      const length = lengthOf(parts);
-      for (let done = 0; done < length;) {
-        done += (await writev(fd, after(parts, done), position + done)).bytesWritten;
-      }
+  ): Promise<void> {
+    const startedAt = performance.now();
+    const named = await stat(path).catch((error: unknown) => {
+      if (!isMissing(error)) throw error;
     });
+    if (named?.ino !== inode || named.size < position) {
+      throw diskError('ENOENT', `${path} was removed, replaced or cut short while in use`);
+    }
+    const length = lengthOf(parts);
+    for (let done = 0; done < length;) {
+      done += (await writev(fd, after(parts, done), position + done)).bytesWritten;
+    }
+    if (length <= MAX_INLINE_BYTES) this.speed.wrote(startedAt, performance.now());
   }
 }
 

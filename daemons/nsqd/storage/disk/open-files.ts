@@ -1,4 +1,5 @@
 import fs from 'node:fs';
+import { dirname } from 'node:path';
 import { promisify } from 'node:util';
 
 /** However many files there are, most of the process's descriptors are left for sockets. */
@@ -11,8 +12,11 @@ const close = promisify(fs.close);
 
 export interface OpenFile {
   path: string;
+  directory: string;
   fd: number;
   inode: number;
+  /** When its name was last seen to be its own, and the time of its directory's last change then. */
+  checked: { at: number; ctimeMs: number } | undefined;
   /** The cache, and each call in progress. The last to let go closes the descriptor. */
   holders: number;
 }
@@ -66,7 +70,8 @@ export class OpenFiles {
 
   /** The caller holds what it gets. */
   private async open(path: string, flags: string): Promise<OpenFile> {
-    const file = { path, fd: await open(path, flags, FILE_MODE), inode: 0, holders: 1 };
+    const fd = await open(path, flags, FILE_MODE);
+    const file = { path, directory: dirname(path), fd, inode: 0, checked: undefined, holders: 1 };
     try {
       file.inode = (await fstat(file.fd)).ino;
     } catch (error) {

@@ -4,6 +4,9 @@ import type { Disk, Space } from './disk.js';
 /** A call that has taken this long makes the node unhealthy until it returns. */
 export const STALL_MS = 5000;
 
+/** A write that has held the event loop for this long is worth a line in the log. */
+const BLOCKED_MS = 1000;
+
 export type CallKind = 'read' | 'write' | 'fsync' | 'lookup' | 'change';
 
 interface Call {
@@ -16,6 +19,8 @@ interface Call {
 export class WatchedDisk implements Disk {
   /** Told of each call that has returned, or failed. */
   readonly listeners: ((kind: CallKind, path: string, ms: number) => void)[] = [];
+  /** Told of a write that has held the event loop for long, once it has returned. */
+  onBlocked: ((path: string, ms: number) => void) | undefined;
   /** Oldest first. */
   private readonly calls = new Set<Call>();
 
@@ -53,8 +58,16 @@ export class WatchedDisk implements Disk {
   }
 
   write(path: string, position: number, parts: readonly Buffer[]): Promise<void> {
+    return this.watch('write', path, this.disk.write(path, position, parts));
+  }
+
+  writeInline(path: string, position: number, parts: readonly Buffer[]): boolean {
     const startedAt = this.clock.now();
-    return this.watch('write', path, this.disk.write(path, position, parts), startedAt);
+    const isWritten = this.disk.writeInline(path, position, parts);
+    const ms = this.clock.now() - startedAt;
+    if (ms >= BLOCKED_MS) this.onBlocked?.(path, ms);
+    if (isWritten) for (const listener of this.listeners) listener('write', path, ms);
+    return isWritten;
   }
 
   makeDirectory(path: string): Promise<void> {
@@ -81,12 +94,8 @@ export class WatchedDisk implements Disk {
     return this.watch('fsync', path, this.disk.syncDirectory(path));
   }
 
-  private watch<Result>(
-    kind: CallKind,
-    path: string,
-    result: Promise<Result>,
-    startedAt = this.clock.now(),
-  ): Promise<Result> {
+  private watch<Result>(kind: CallKind, path: string, result: Promise<Result>): Promise<Result> {
+    const startedAt = this.clock.now();
     const call = { kind, path, startedAt };
     const returned = (): void => {
       this.calls.delete(call);

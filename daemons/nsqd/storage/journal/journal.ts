@@ -1,5 +1,6 @@
 import { SharedRuns } from '../../../../runtime/concurrency.js';
 import { asError } from '../../../../runtime/errors.js';
+import { lengthOf } from '../disk/disk.js';
 import { STALL_MS } from '../disk/watched-disk.js';
 import { encodeChange } from '../format/changes.js';
 import type { Volume } from '../volume.js';
@@ -206,15 +207,22 @@ export class Journal {
     this.open = undefined;
     group.position = this.position;
     if (this.failure) group.fail(this.failure);
-    else this.writing = { group, done: this.write(group) };
+    else if (this.writeInline(group)) this.wrote(group);
+    else this.writing = { group, done: this.writeInPool(group) };
   };
 
-  private async write(group: Group): Promise<void> {
+  /** A group that begins a file is left to the pool, as creating one may wait for the device. */
+  private writeInline({ pieces }: Group): boolean {
+    const [piece] = pieces;
+    if (!piece) return true;
+    if (pieces.length > 1 || piece.offset === 0) return false;
+    return this.volume.disk.writeInline(piece.file.path, piece.offset, piece.entries);
+  }
+
+  private async writeInPool(group: Group): Promise<void> {
     const { disk, clock } = this.volume;
     this.busySince.write = clock.now();
     try {
-      // `writing` must be set before this can end.
-      if (group.pieces.length === 0) await Promise.resolve();
       for (const { file, offset, entries } of group.pieces) {
         if (offset === 0) await disk.create(file.path);
         await disk.write(file.path, offset, entries);
@@ -230,9 +238,7 @@ export class Journal {
 
   private wrote(group: Group): void {
     for (const { file, offset, entries } of group.pieces) {
-      let end = offset;
-      for (const entry of entries) end += entry.length;
-      this.unsynced.set(file, end);
+      this.unsynced.set(file, offset + lengthOf(entries));
       this.hasUnsyncedName ||= offset === 0;
     }
     this.writtenPosition = group.position;
