@@ -70,6 +70,8 @@ export interface QueueRecord {
 export interface FileRecord {
   name: string;
   size: number;
+  /** Where its padding ends. Absent before format 3. */
+  paddedSize?: number;
 }
 
 /** What a checkpoint begins with. */

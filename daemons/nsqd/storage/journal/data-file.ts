@@ -10,6 +10,8 @@ export class DataFile {
   readonly path: string;
   /** The bytes that have a place in it, whether or not they are written yet. */
   size = 0;
+  /** Where its padding ends, if it has been given any. */
+  paddedSize = 0;
   /** The bytes below this would survive a power loss. */
   syncedSize = 0;
   /** It is gone or cannot be synced, so its messages must be moved. */
@@ -42,6 +44,11 @@ export class DataFile {
 
   static ofFormat1(directory: string, name: string): DataFile {
     return new DataFile(directory, name, 'segment', 0, undefined);
+  }
+
+  /** What it takes on the disk. */
+  get diskBytes(): number {
+    return Math.max(this.size, this.paddedSize);
   }
 
   /** Gives an entry the next place in the file, and says which. */

@@ -6,6 +6,13 @@ export interface Piece {
   file: OwnFile;
   offset: number;
   entries: Buffer[];
+  /** Written behind the entries, for later ones to overwrite. */
+  padding: Buffer | undefined;
+}
+
+/** All that the write of a piece takes. */
+export function partsOf({ entries, padding }: Piece): Buffer[] {
+  return padding ? [...entries, padding] : entries;
 }
 
 /** The entries that share one write, and those who wait for it. */
@@ -34,7 +41,7 @@ export class Group {
     const offset = file.place(entry);
     const last = this.pieces.at(-1);
     if (last?.file === file) last.entries.push(entry);
-    else this.pieces.push({ file, offset, entries: [entry] });
+    else this.pieces.push({ file, offset, entries: [entry], padding: undefined });
     this.bytes += entry.length;
     return offset;
   }

@@ -1,17 +1,26 @@
-import { SharedRuns } from '../../../../runtime/concurrency.js';
+import { Alarm } from '../../../../runtime/clock.js';
+import { Outcome } from '../../../../runtime/concurrency.js';
 import { asError } from '../../../../runtime/errors.js';
-import { lengthOf } from '../disk/disk.js';
 import { STALL_MS } from '../disk/watched-disk.js';
 import { encodeChange } from '../format/changes.js';
+import { MAX_PADDING_BYTES, paddingOf } from '../format/padding.js';
 import type { Volume } from '../volume.js';
 import { DataFile, type OwnFile } from './data-file.js';
-import { Group } from './group.js';
+import { Group, partsOf, type Piece } from './group.js';
+import { Syncer } from './syncer.js';
+
+/** A group that needs an fsync waits for the one under way, until that has taken this long. */
+const MAX_WAIT_FOR_SYNC_MS = 5;
+/** Padding is at most this share of its file, so that a quiet store wastes little. */
+const MAX_PADDING_SHARE = 1 / 4;
+/** Padded bytes are written twice, which pays only if they last for this many fsyncs. */
+const LEAST_SYNCS_PER_PADDING = 8;
 
 export interface JournalOwner {
   /** The size at which a file is closed. */
   fileBytes(): number;
   opened(file: OwnFile): void;
-  /** It `isFirst` unless it had failed already, or this is its restart. */
+  /** `isFirst` is false if the journal had failed already, or was being restarted. */
   failed(error: Error, isFirst: boolean): void;
 }
 
@@ -31,8 +40,8 @@ export interface Placement {
 }
 
 /**
- * The one ordered record of every change on a node. Whatever is appended while a write is under
- * way shares the next write, and all who wait for a sync share the next fsync.
+ * The one ordered record of every change on a node. Whatever is appended in one turn of the event
+ * loop, or while a write is under way, shares one write.
  *
  * After any failure it takes nothing until `restart`: what follows a hole could not be trusted.
  */
@@ -57,31 +66,29 @@ export class Journal {
   private writing: { group: Group; done: Promise<void> } | undefined;
   private isHeld = false;
   private groupCount = 0;
-  private writtenBytes = 0;
-  private syncedBytes = 0;
-  /** How much of each file is written, while that is more than is synced. */
-  private readonly unsynced = new Map<OwnFile, number>();
-  private hasUnsyncedName = false;
-  private readonly syncs = new SharedRuns(() => this.syncNow());
-  private lastSync = Promise.resolve();
-  private readonly busySince = { write: Infinity, sync: Infinity };
+  private writingSince = Infinity;
+  private readonly syncer: Syncer;
+  private readonly syncWait: Alarm;
 
   constructor(
     private readonly volume: Volume,
     private readonly owner: JournalOwner,
-  ) {}
+  ) {
+    this.syncer = new Syncer(volume, this);
+    this.syncWait = new Alarm(volume.clock, this.writeNext);
+  }
 
   get unwrittenBytes(): number {
     return (this.open?.weight ?? 0) + (this.writing?.group.weight ?? 0);
   }
 
   get unsyncedBytes(): number {
-    return this.writtenBytes - this.syncedBytes;
+    return this.syncer.unsyncedBytes;
   }
 
   /** Whether a write, or a sync, has been hanging for too long to queue more behind it. */
   hangsIn(call: 'write' | 'sync'): boolean {
-    const since = this.busySince[call];
+    const since = call === 'write' ? this.writingSince : this.syncer.busySince;
     return since !== Infinity && this.volume.clock.now() - since >= STALL_MS;
   }
 
@@ -125,7 +132,16 @@ export class Journal {
   /** Resolves once it would survive a power loss. */
   synced(): Promise<void> {
     if (this.failure) return Promise.reject(this.failure);
-    return this.lastGroup()?.whenSynced() ?? this.sync();
+    const group = this.lastGroup();
+    if (group) return group.whenSynced();
+    const outcome = new Outcome();
+    this.syncer.request(outcome);
+    return outcome.promise;
+  }
+
+  didSync(position: number): void {
+    this.syncedPosition = Math.max(this.syncedPosition, position);
+    if (this.open) this.writeSoon();
   }
 
   /** Closes the file, and gives the number of the next. */
@@ -138,7 +154,7 @@ export class Journal {
   /** Resolves when no call of the disk is under way. Only for a journal that has failed. */
   async idle(): Promise<void> {
     await this.writing?.done;
-    await this.lastSync.catch(() => undefined);
+    await this.syncer.idle;
   }
 
   /**
@@ -148,7 +164,7 @@ export class Journal {
   async restart(checkpoint: Promise<void>): Promise<void> {
     const { position } = this;
     this.failure = undefined;
-    this.syncedBytes = this.writtenBytes;
+    this.syncer.unsyncedBytes = 0;
     this.isHeld = true;
     try {
       await checkpoint;
@@ -172,7 +188,7 @@ export class Journal {
     for (const group of [this.open, this.writing?.group]) {
       for (const { file, offset } of group?.pieces ?? []) file.size = Math.min(file.size, offset);
     }
-    this.unsynced.clear();
+    this.syncer.forgetFiles();
     this.owner.failed(error, isFirst);
     this.reader?.failed();
     const { open } = this;
@@ -201,80 +217,67 @@ export class Journal {
 
   private readonly writeNext = (): void => {
     const group = this.open;
-    if (!group || this.writing || this.isHeld) return;
+    if (!group || this.writing || this.isHeld || this.waitsForSync(group)) return;
     group.gather();
     this.reader?.closing(group);
     this.open = undefined;
     group.position = this.position;
+    this.pad(group.pieces.at(-1));
     if (this.failure) group.fail(this.failure);
     else if (this.writeInline(group)) this.wrote(group);
     else this.writing = { group, done: this.writeInPool(group) };
   };
+
+  /** The group's own fsync could not begin any sooner, so it may as well gather more until then. */
+  private waitsForSync(group: Group): boolean {
+    const until = this.syncer.busySince + MAX_WAIT_FOR_SYNC_MS;
+    if (!group.synced || until === Infinity || this.volume.clock.now() >= until) return false;
+    this.syncWait.ringBy(until);
+    return true;
+  }
+
+  /** Pads a file that the piece makes longer, if fsyncs are small and so mostly metadata. */
+  private pad(piece: Piece | undefined): void {
+    if (!piece || piece.file.size <= piece.file.paddedSize) return;
+    const { file } = piece;
+    const room = Math.min(file.size * MAX_PADDING_SHARE, this.owner.fileBytes() - file.size);
+    const bytes = Math.floor(Math.min(room, MAX_PADDING_BYTES));
+    if (bytes < LEAST_SYNCS_PER_PADDING * this.syncer.lastBytes) return;
+    piece.padding = paddingOf(bytes);
+    file.paddedSize = file.size + bytes;
+  }
 
   /** A group that begins a file is left to the pool, as creating one may wait for the device. */
   private writeInline({ pieces }: Group): boolean {
     const [piece] = pieces;
     if (!piece) return true;
     if (pieces.length > 1 || piece.offset === 0) return false;
-    return this.volume.disk.writeInline(piece.file.path, piece.offset, piece.entries);
+    return this.volume.disk.writeInline(piece.file.path, piece.offset, partsOf(piece));
   }
 
   private async writeInPool(group: Group): Promise<void> {
     const { disk, clock } = this.volume;
-    this.busySince.write = clock.now();
+    this.writingSince = clock.now();
     try {
-      for (const { file, offset, entries } of group.pieces) {
-        if (offset === 0) await disk.create(file.path);
-        await disk.write(file.path, offset, entries);
+      for (const piece of group.pieces) {
+        if (piece.offset === 0) await disk.create(piece.file.path);
+        await disk.write(piece.file.path, piece.offset, partsOf(piece));
       }
     } catch (error) {
       this.fail(error);
     }
-    this.busySince.write = Infinity;
+    this.writingSince = Infinity;
     this.writing = undefined;
     if (this.open) this.writeSoon();
     if (!this.failure) this.wrote(group);
   }
 
   private wrote(group: Group): void {
-    for (const { file, offset, entries } of group.pieces) {
-      this.unsynced.set(file, offset + lengthOf(entries));
-      this.hasUnsyncedName ||= offset === 0;
-    }
     this.writtenPosition = group.position;
-    this.writtenBytes += group.bytes;
-    group.synced?.resolve(this.sync());
+    this.syncer.wrote(group);
+    if (group.synced) this.syncer.request(group.synced);
     this.reader?.wrote(group);
     for (const watcher of group.watchers) watcher(true);
     group.written?.resolve();
-  }
-
-  private sync(): Promise<void> {
-    return (this.lastSync = this.syncs.run());
-  }
-
-  private async syncNow(): Promise<void> {
-    // After a failed fsync, Linux counts the pages as clean, and the next fsync would lie.
-    if (this.failure) throw this.failure;
-    const { disk, clock, path } = this.volume;
-    const { writtenPosition, writtenBytes, hasUnsyncedName } = this;
-    const files = [...this.unsynced];
-    this.hasUnsyncedName = false;
-    this.busySince.sync = clock.now();
-    try {
-      for (const [file] of files) await disk.syncFile(file.path);
-      if (hasUnsyncedName) await disk.syncDirectory(path);
-    } catch (error) {
-      this.fail(error);
-      throw error;
-    } finally {
-      this.busySince.sync = Infinity;
-    }
-    for (const [file, size] of files) {
-      file.syncedSize = size;
-      if (this.unsynced.get(file) === size) this.unsynced.delete(file);
-    }
-    this.syncedPosition = Math.max(this.syncedPosition, writtenPosition);
-    this.syncedBytes = writtenBytes;
   }
 }

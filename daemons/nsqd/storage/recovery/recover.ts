@@ -1,5 +1,6 @@
 import { decodeChange, type CheckpointRecord, type NodeState } from '../format/changes.js';
 import { Kind, kindOf } from '../format/entry.js';
+import { MAX_PADDING_BYTES, paddingAtEnd } from '../format/padding.js';
 import { scanFile } from '../format/scan.js';
 import { EXTENTS } from '../format/tables.js';
 import type { DataFile, OwnFile } from '../journal/data-file.js';
@@ -75,8 +76,8 @@ export class Recovery {
     const { catalog, files } = this;
     const replay = new Replay(catalog);
     const head = decodeChange(first as Buffer) as CheckpointRecord;
-    const listed = head.files.map(({ name, size }) =>
-      Object.assign(files.named(name), { size, syncedSize: size }),
+    const listed = head.files.map(({ name, size, paddedSize = 0 }) =>
+      Object.assign(files.named(name), { size, syncedSize: size, paddedSize }),
     );
     [files.nextJournal, files.leftovers] = [head.nextJournal, head.leftovers];
     [catalog.nextQueueId, catalog.reached] = [head.nextQueueId, head.reached];
@@ -146,7 +147,13 @@ export class Recovery {
       },
       (from, to) => gaps.push([from, to]),
     );
-    return gaps;
+    const last = gaps.at(-1);
+    if (file.kind !== 'journal' || last?.[1] !== file.size) return gaps;
+    // Padding is a clean end. Any other byte behind the last entry is still a gap.
+    const length = Math.min(file.size - last[0], MAX_PADDING_BYTES);
+    file.paddedSize = file.size;
+    last[1] = file.size -= paddingAtEnd(await read(file.size - length, length));
+    return gaps.filter(([from, to]) => from < to);
   }
 
   private reportGaps(file: DataFile, gaps: readonly [number, number][]): void {

@@ -36,7 +36,7 @@ export function takeCensus(catalog: Catalog, files: Files): FileUse[] {
 }
 
 export function wasteOf({ file, liveBytes }: FileUse): number {
-  return Math.max(0, file.size - liveBytes);
+  return Math.max(0, file.diskBytes - liveBytes);
 }
 
 export function sum(uses: readonly FileUse[], of: (use: FileUse) => number): number {

@@ -144,7 +144,7 @@ export class Upkeep {
       if (!this.closed && (await this.files.removeLeftovers())) this.runWithin(0);
     }
     const uses = takeCensus(this.catalog, this.files);
-    const usedBytes = sum(uses, ({ file }) => file.size) + 2 * this.checkpoints.bytes;
+    const usedBytes = sum(uses, ({ file }) => file.diskBytes) + 2 * this.checkpoints.bytes;
     this.use = { usedBytes, wasteBytes: Math.round(sum(uses, wasteOf)) };
     const isTroubled = volume.health.refusal ?? uses.some(({ file }) => file.isCondemned);
     this.runWithin(isTroubled ? DISK_RETRY_MS : IDLE_LOOK_MS);
@@ -241,7 +241,7 @@ export class Upkeep {
     const dead = takeCensus(this.catalog, this.files).filter(
       ({ file, extents }) => extents === 0 && (isEager || file !== journal.file),
     );
-    const deadBytes = sum(dead, ({ file }) => file.size);
+    const deadBytes = sum(dead, ({ file }) => file.diskBytes);
     const worth = this.worthACheckpoint;
     const least = Math.max(Math.min(LEAST_RECLAIMED_BYTES, this.room.fileBytes), bytes);
     return (
