@@ -1,6 +1,7 @@
 // Makes one file each of nsqd and nsqlookupd. Finding and linking their hundreds of modules takes
 // Node longer than all else in a start, and much of an idle daemon's memory.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
 import path from 'node:path';
 import { build } from 'esbuild';
 
@@ -8,6 +9,23 @@ const root = path.join(import.meta.dirname, '../..');
 const OUT = 'dist/cli/bin';
 /** Packages with native code, and those that few nodes load. */
 const LEFT_OUTSIDE = /^(node:.*|@node-rs\/crc32|snappy|re2js|smol-toml|zod)$/;
+
+/**
+ * A module that reads each export once, if the bundle uses it. esbuild's own wrapper for CommonJS
+ * would run a getter, shared by all modules, on every call of a function such as `writeSync`.
+ */
+function exportsOf(name) {
+  const names = Object.keys(createRequire(import.meta.url)(name)).filter(
+    (key) => /^\w+$/.test(key) && key !== 'default',
+  );
+  return [
+    `const whole = require(${JSON.stringify(name)});`,
+    'const read = (key) => whole[key];',
+    'export default whole;',
+    ...names.map((key) => `const _${key} = /* @__PURE__ */ read('${key}');`),
+    `export { ${names.map((key) => `_${key} as ${key}`).join()} };`,
+  ].join('\n');
+}
 
 /**
  * An `import` of a built-in module runs all its getters, and that of `node:http` then loads Node's
@@ -22,7 +40,7 @@ const requireTheRest = {
         : { path: name, external: true },
     );
     bundle.onLoad({ filter: /./, namespace: 'outside' }, ({ path: name }) => ({
-      contents: `module.exports = require(${JSON.stringify(name)});`,
+      contents: exportsOf(name),
     }));
   },
 };
@@ -41,7 +59,9 @@ const { metafile } = await build({
   banner: {
     js: `// LICENSES.txt names the packages that this includes.
 import { createRequire as requireFor } from 'node:module';
-const require = requireFor(import.meta.url);`,
+const require = requireFor(import.meta.url);
+// On the global object these are getters, which would run at each use.
+const { Buffer, performance, process } = globalThis;`,
   },
   plugins: [requireTheRest],
   metafile: true,

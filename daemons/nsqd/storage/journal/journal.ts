@@ -228,10 +228,11 @@ export class Journal {
     else this.writing = { group, done: this.writeInPool(group) };
   };
 
-  /** The group's own fsync could not begin any sooner, so it may as well gather more until then. */
+  /** A group whose `OK`s all need the next fsync may as well gather more until that can begin. */
   private waitsForSync(group: Group): boolean {
     const until = this.syncer.busySince + MAX_WAIT_FOR_SYNC_MS;
-    if (!group.synced || until === Infinity || this.volume.clock.now() >= until) return false;
+    if (!group.synced || group.written || until === Infinity) return false;
+    if (this.volume.clock.now() >= until) return false;
     this.syncWait.ringBy(until);
     return true;
   }
