@@ -83,7 +83,10 @@ export class Health {
 
   /** Call when a write on the event loop has returned after a long time. */
   blocked(path: string, ms: number): void {
-    this.logger.warn({ path, ms: Math.round(ms) }, 'a write hung, and the whole node waited for it');
+    this.logger.warn(
+      { path, ms: Math.round(ms) },
+      'a write hung, and the whole node waited for it',
+    );
   }
 
   damaged(damage: Damage): void {

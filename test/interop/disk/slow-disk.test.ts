@@ -84,22 +84,25 @@ for (const [call, writer, syncEvery, answer] of HANGS) {
   );
 }
 
-scenario('a write that hangs behind an overdue fsync stops nothing else', async (volume, sandbox) => {
-  const nsqd = await volume.nsqd();
-  const before = await warmUp(volume, nsqd, 'either');
-  volume.inject({ calls: ['fsync'], effect: 'hang' });
-  expect(await answerTo(nsqd, 't', 'unsynced')).toBe('OK');
-  await untilReadiness(nsqd, /^503 .*the disk hangs: fsync of /);
-  volume.inject({ calls: ['fsync', 'write'], effect: 'hang' });
-  volume.forgetCalls();
-  const caught = answerTo(nsqd, 't', 'caught');
-  await soon(() => expect(volume.calls('write')).not.toEqual([]));
-  await expectToBeAlive(sandbox, nsqd);
-  volume.mend();
-  expect(await caught).toMatch(/^(OK|_heartbeat_)$/);
-  await untilReady(nsqd);
-  await expectToHold(nsqd, 't', [...before, 'unsynced', 'caught']);
-});
+scenario(
+  'a write that hangs behind an overdue fsync stops nothing else',
+  async (volume, sandbox) => {
+    const nsqd = await volume.nsqd();
+    const before = await warmUp(volume, nsqd, 'either');
+    volume.inject({ calls: ['fsync'], effect: 'hang' });
+    expect(await answerTo(nsqd, 't', 'unsynced')).toBe('OK');
+    await untilReadiness(nsqd, /^503 .*the disk hangs: fsync of /);
+    volume.inject({ calls: ['fsync', 'write'], effect: 'hang' });
+    volume.forgetCalls();
+    const caught = answerTo(nsqd, 't', 'caught');
+    await soon(() => expect(volume.calls('write')).not.toEqual([]));
+    await expectToBeAlive(sandbox, nsqd);
+    volume.mend();
+    expect(await caught).toMatch(/^(OK|_heartbeat_)$/);
+    await untilReady(nsqd);
+    await expectToHold(nsqd, 't', [...before, 'unsynced', 'caught']);
+  },
+);
 
 scenario('a write that holds the event loop is logged afterwards', async (volume) => {
   const nsqd = await volume.nsqd('--blocking-writes');

@@ -26,7 +26,11 @@ export function takeSnapshot(catalog: Catalog, nextJournal: number, leftovers: s
       for (const entry of EXTENTS.encode(queue.id, extentRows(queue, numbers))) entries.push(entry);
     }
   }
-  const files = [...numbers.keys()].map(({ name, size, paddedSize }) => ({ name, size, paddedSize }));
+  const files = [...numbers.keys()].map(({ name, size, paddedSize }) => ({
+    name,
+    size,
+    paddedSize,
+  }));
   const { node, nextQueueId, reached } = catalog;
   const { position } = catalog.journal;
   const head = { nextJournal, nextQueueId, position, reached, files, leftovers };
