@@ -16,3 +16,15 @@ export interface DeadLetterNote {
   /** When it became a dead letter, in Unix milliseconds. */
   at: number;
 }
+
+/** The channel in which a dead letter failed. */
+export type DeadLetterOrigin = Pick<DeadLetterNote, 'topic' | 'channel'>;
+
+export function isSameOrigin(a: DeadLetterOrigin, b: DeadLetterOrigin): boolean {
+  return a.topic === b.topic && a.channel === b.channel;
+}
+
+/** Reads the note that is stored beside a message, if it has one. */
+export function noteIn(stored: { toString(): string } | undefined): DeadLetterNote | undefined {
+  return stored && (JSON.parse(stored.toString()) as DeadLetterNote);
+}

@@ -1,5 +1,5 @@
 import { crc32 } from 'node:zlib';
-import type { DeadLetterNote } from './dead-letters.js';
+import { isSameOrigin, type DeadLetterNote, type DeadLetterOrigin } from './dead-letters.js';
 import { isEphemeral, isValidName, MAX_NAME_LENGTH } from './names.js';
 
 export const WHEN_FULL = ['refuse', 'drop-oldest'] as const;
@@ -90,4 +90,17 @@ export function defaultDeadLetterTopic(topic: string, channel: string): string {
   if (name.length <= MAX_NAME_LENGTH) return name;
   const ending = `.${crc32(`${topic} ${channel}`).toString(16).padStart(8, '0')}.dead`;
   return name.slice(0, MAX_NAME_LENGTH - ending.length) + ending;
+}
+
+/**
+ * Whether a message in `topic` is a dead letter of `origin`. One without a note was stored by release
+ * 0.1.0, or was simply published there, which is taken for granted in any topic but the default one.
+ */
+export function isDeadLetterOf(
+  origin: DeadLetterOrigin,
+  topic: string,
+  note: DeadLetterOrigin | undefined,
+): boolean {
+  if (note) return isSameOrigin(note, origin);
+  return topic === defaultDeadLetterTopic(origin.topic, origin.channel);
 }

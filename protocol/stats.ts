@@ -1,4 +1,5 @@
 import type { CopiesStatus } from './copies.js';
+import type { DeadLetterOrigin } from './dead-letters.js';
 import type { QueueLimits } from './limits.js';
 
 /** The shapes of nsqd's `/stats?format=json`. */
@@ -12,6 +13,8 @@ export interface Stats {
   producers: ClientStats[] | null;
   /** Only with `extended=true`. */
   resources?: Resources;
+  /** The same. Messages refused for the node's own sake: its disk, memory or holders, or a drain. */
+  node_refused_count?: number;
   /** The same, and only from a node that wants copies or holds some. */
   copies?: CopiesStatus;
 }
@@ -33,9 +36,13 @@ export interface Resources {
 export interface TopicOutcomes {
   /** Refused by a `max_depth`, its own or a channel's. */
   refused_count: number;
+  /** Its part of the node's `node_refused_count`. */
+  node_refused_count: number;
   /** Of what it held back: dropped by `max_depth`, and by `max_age_ms`. */
   dropped_count: number;
   expired_count: number;
+  /** Only if its next message, or that of one of its channels, is a dead letter. */
+  dead_letter_origin?: DeadLetterOrigin;
 }
 
 /** What `extended=true` adds to a channel. The counts start with the process. */
@@ -47,6 +54,15 @@ export interface ChannelOutcomes {
   expired_count: number;
   /** Absent for an ephemeral channel, which keeps no dead letters. */
   dead_letter_topic?: string;
+  /** Of the messages that are due or in flight: 0 if there is none, and absent if it is unknown. */
+  oldest_message_age_ms?: number;
+}
+
+/** What `extended=true` adds to a consumer. The counts start with its connection. */
+export interface ConsumerOutcomes {
+  timeout_count: number;
+  /** From sending to FIN, summed over the messages that it has finished. */
+  handling_ms: number;
 }
 
 export interface LatencyStats {
@@ -84,7 +100,7 @@ export interface ChannelStats extends Partial<ChannelOutcomes> {
   e2e_processing_latency: LatencyStats;
 }
 
-export interface ClientStats {
+export interface ClientStats extends Partial<ConsumerOutcomes> {
   client_id: string;
   hostname: string;
   version: 'V2';

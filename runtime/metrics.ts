@@ -37,10 +37,10 @@ export function observe(
   name: string,
   help: string,
   labelNames: string[],
-  read: () => number | Iterable<Sample>,
+  read: () => number | Iterable<Sample> | Promise<Iterable<Sample>>,
 ): void {
-  const collect = (): void => {
-    const reading = read();
+  const collect = async (): Promise<void> => {
+    const reading = await read();
     metric.reset();
     const samples = typeof reading === 'number' ? [[{}, reading] as const] : reading;
     for (const [labels, value] of samples) {

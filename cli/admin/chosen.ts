@@ -2,9 +2,10 @@
 import { UsageError } from '../../runtime/flags/command-line.js';
 import { flag, listFlag, splitAtCommas } from '../../runtime/flags/table.js';
 import { boolean, type ValueType } from '../../runtime/flags/values.js';
+import type { DeadLetterSource } from '../../daemons/nsqadmin/cluster/dead-letters.js';
+import type { DeadLetterOrigin } from '../../protocol/dead-letters.js';
 import { isIdList, MAX_CHOSEN_IDS } from '../../protocol/limits.js';
-import { isEphemeral } from '../../protocol/names.js';
-import { deadLetterTopicOf, type Part, type QueueName } from '../cluster/survey.js';
+import type { Survey } from '../cluster/survey.js';
 import { unsetFlag } from '../tools/flags.js';
 import { strictName } from './admin-tool.js';
 
@@ -37,15 +38,18 @@ export function checkDeadFlags(options: { dead: boolean; channel?: string; from?
   if (!dead && from !== undefined) throw new UsageError('--from needs --dead');
 }
 
-/** The queue that a redrive would take from. */
-export function deadLettersOf(part: Part, from: string | undefined): QueueName | undefined {
-  const dead = deadLetterTopicOf(part);
-  if (!dead) return undefined;
-  const names = dead.channels.map((one) => one.channel_name).filter((name) => !isEphemeral(name));
-  if (from === undefined ? names.length <= 1 : names.includes(from)) {
-    return { topic: dead.topic_name, channel: from ?? names[0] };
+/** The channel that the options name, and where its dead letters are. */
+export function deadLettersOf(
+  survey: Survey,
+  { topic = '', channel = '', from }: { topic?: string; channel?: string; from?: string },
+): { origin: DeadLetterOrigin; source: DeadLetterSource } {
+  const origin = { topic, channel };
+  const topics = survey.indexDeadLetters().topicsOf(origin);
+  const exists = (name: string, ofChannel?: string): boolean =>
+    survey.partsOf({ topic: name, channel: ofChannel }).length > 0;
+  const present = topics.filter((name) => exists(name));
+  if (present.length > 0 && !present.some((name) => exists(name, from))) {
+    throw new Error(`--from must name a channel of ${present.join(' or ')}`);
   }
-  throw new Error(
-    `--from must name a channel of ${dead.topic_name}: it has ${names.join(', ') || 'none'}`,
-  );
+  return { origin, source: { topics, from } };
 }

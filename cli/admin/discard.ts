@@ -1,3 +1,4 @@
+import { deadLetterQueues } from '../../daemons/nsqadmin/cluster/dead-letters.js';
 import { UsageError } from '../../runtime/flags/command-line.js';
 import { describe, total } from '../cluster/survey.js';
 import { counted } from '../terminal/text.js';
@@ -20,13 +21,15 @@ export const tool = adminTool({
     const [queue, ids] = [queueIn(options), idsIn(options)];
     const parts = await survey.require(queue);
     const noun = options.dead ? 'dead letter' : 'message';
-    const origin = options.dead ? `${queue.topic}/${queue.channel ?? ''}` : undefined;
+    const dead = options.dead ? deadLettersOf(survey, options) : undefined;
+    const origin = dead && `${dead.origin.topic}/${dead.origin.channel}`;
     await confirm(`drop ${counted(ids.length, noun)} of ${describe(queue)}`);
     const nodes = await cluster.ask(parts, async (part) => {
-      const holder = options.dead ? deadLettersOf(part, options.from) : queue;
-      const result =
-        holder && (await part.api.discard(holder.topic, holder.channel, { ids, origin }));
-      return { node: part.name, discarded: result?.discarded ?? 0 };
+      const outcome = { node: part.name, discarded: 0 };
+      for (const { topic, channel } of dead ? deadLetterQueues(part, dead.source) : [queue]) {
+        outcome.discarded += (await part.api.discard(topic, channel, { ids, origin })).discarded;
+      }
+      return outcome;
     });
     const discarded = total(nodes, (node) => node.discarded);
     const missed = Math.max(0, ids.length - discarded);

@@ -27,6 +27,7 @@ import {
   type Report,
   type Session,
 } from './admin-tool.js';
+import { warnOfGivingUp } from './giving-up.js';
 import { changeOn, spread, warnIfDeclared } from './changes.js';
 
 const DAY_MS = 86_400_000;
@@ -91,7 +92,9 @@ export const tool = adminTool({
     if (!changes) return report(queue, parts);
     await warnIfDeclared(session, queue);
     await change(options, parts, session);
-    return report(queue, (await Survey.of(session.cluster)).partsOf(queue));
+    const after = await Survey.of(session.cluster);
+    await warnOfGivingUp(session, after, queue.topic);
+    return report(queue, after.partsOf(queue));
   },
 });
 

@@ -1,16 +1,18 @@
 import { flag } from '../../runtime/flags/table.js';
 import { boolean } from '../../runtime/flags/values.js';
+import type { DeadLetterCount } from '../../daemons/nsqadmin/cluster/dead-letter-index.js';
 import { inParallel } from '../../daemons/nsqadmin/cluster/fan-out.js';
-import {
-  channelsBesideBacklog,
-  type ChannelReply,
-} from '../../daemons/nsqadmin/cluster/replies.js';
+import { oldestAgeOf, type ChannelReply } from '../../daemons/nsqadmin/cluster/replies.js';
 import { isInbox } from '../../protocol/envelope.js';
-import { deadLetterTopicOf, messagesIn, queueOf, total, type Part } from '../cluster/survey.js';
+import { queueOf, total, type Part } from '../cluster/survey.js';
 import { table, type Cell } from '../terminal/table.js';
+import { roughDuration } from '../terminal/text.js';
 import { adminTool, queueFlags } from './admin-tool.js';
+import { warnOfGivingUp } from './giving-up.js';
 
-const HEADER = 'TOPIC CHANNEL DEPTH IN-FLIGHT DEFERRED DEAD CONNECTIONS NODES PAUSED'.split(' ');
+const HEADER = 'TOPIC CHANNEL DEPTH IN-FLIGHT DEFERRED DEAD CONNECTIONS NODES PAUSED OLDEST'.split(
+  ' ',
+);
 
 interface QueueSummary {
   depth: number;
@@ -27,8 +29,12 @@ interface ChannelSummary extends QueueSummary {
   timeout_count: number;
   client_count: number;
   dead_letters: number;
-  /** The count may include other channels' dead letters, as a node counts them by topic. */
+  /** The count may include other messages, as a node counts them by topic. */
   dead_letters_shared: boolean;
+  /** Of those that are due or in flight. Null if no node that has any knows. */
+  oldest_message_age_ms: number | null;
+  /** Some node does not know the age of its messages. */
+  oldest_message_age_partial: boolean;
 }
 
 interface TopicSummary extends QueueSummary {
@@ -42,16 +48,23 @@ export const tool = adminTool({
     all: flag(boolean, 'false', 'Also list the inboxes of request/reply.'),
   },
   examples: ['nsqube list', 'nsqube list orders --json', 'nsqube list --cluster demo'],
-  async run({ topic: only, all }, { survey, cluster }) {
+  async run({ topic: only, all }, session) {
+    const { survey, cluster } = session;
     if (only !== undefined) await survey.require({ topic: only });
     const names = only === undefined ? survey.topics.filter((one) => all || !isInbox(one)) : [only];
+    const deadLetters = survey.indexDeadLetters();
     const topics = await inParallel(names, async (topic) => ({
       topic,
       ...summarise(survey.partsOf({ topic })),
       channels: (await survey.channelsOf(topic)).map((channel) =>
-        summariseChannel(channel, survey.partsOf({ topic, channel })),
+        summariseChannel(
+          channel,
+          survey.partsOf({ topic, channel }),
+          deadLetters.countOf({ topic, channel }),
+        ),
       ),
     }));
+    await warnOfGivingUp(session, survey, only);
     const none = cluster.failures.length > 0 ? '' : 'There are no topics.';
     return {
       json: { topics },
@@ -69,7 +82,8 @@ function summarise(parts: Part[]): QueueSummary {
   };
 }
 
-function summariseChannel(channel: string, parts: Part[]): ChannelSummary {
+function summariseChannel(channel: string, parts: Part[], dead: DeadLetterCount): ChannelSummary {
+  const oldest = oldestAgeOf(parts.flatMap((part) => part.channel ?? []));
   const sum = (key: keyof ChannelReply & `${string}_count`): number =>
     total(parts, (part) => part.channel?.[key] ?? 0);
   return {
@@ -80,19 +94,18 @@ function summariseChannel(channel: string, parts: Part[]): ChannelSummary {
     requeue_count: sum('requeue_count'),
     timeout_count: sum('timeout_count'),
     client_count: sum('client_count'),
-    dead_letters: total(parts, deadLettersIn),
-    dead_letters_shared: parts.some((part) => sharesDeadLetters(part) && deadLettersIn(part) > 0),
+    dead_letters: dead.count,
+    dead_letters_shared: dead.isUpperBound,
+    oldest_message_age_ms: oldest.ms ?? null,
+    oldest_message_age_partial: oldest.isLowerBound,
   };
 }
 
-function deadLettersIn(part: Part): number {
-  const dead = deadLetterTopicOf(part);
-  // Each channel of the dead-letter topic has a copy of the same messages.
-  return dead ? dead.depth + Math.max(0, ...channelsBesideBacklog(dead).map(messagesIn)) : 0;
-}
-
-function sharesDeadLetters(part: Part): boolean {
-  return part.sharedDeadLetterTopics.has(deadLetterTopicOf(part)?.topic_name ?? '');
+function ageOf(channel: ChannelSummary): string {
+  const { oldest_message_age_ms: ms, oldest_message_age_partial: isPartial } = channel;
+  if (ms === null) return '?';
+  if (channel.depth + channel.in_flight_count === 0) return '';
+  return `${isPartial ? '>=' : ''}${roughDuration(ms)}`;
 }
 
 function rows({ topic, channels, ...own }: TopicSummary): Cell[][] {
@@ -101,11 +114,11 @@ function rows({ topic, channels, ...own }: TopicSummary): Cell[][] {
     return [nodes.length, length === 0 ? 'no' : paused];
   };
   return [
-    [topic, '', own.depth, '', '', '', '', ...placement(own)],
+    [topic, '', own.depth, '', '', '', '', ...placement(own), ''],
     ...channels.map((one) => [
       ...[topic, one.channel, one.depth, one.in_flight_count, one.deferred_count],
       one.dead_letters_shared ? `<=${one.dead_letters}` : one.dead_letters,
-      ...[one.client_count, ...placement(one)],
+      ...[one.client_count, ...placement(one), ageOf(one)],
     ]),
   ];
 }

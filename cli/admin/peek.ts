@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { flag } from '../../runtime/flags/table.js';
 import { integer } from '../../runtime/flags/values.js';
+import { peekDeadLetters } from '../../daemons/nsqadmin/cluster/dead-letters.js';
 import { checked, messagesReply } from '../../daemons/nsqadmin/cluster/replies.js';
 import type { PeekedMessage } from '../../protocol/limits.js';
 import { describe } from '../cluster/survey.js';
@@ -31,30 +32,26 @@ export const tool = adminTool({
   async run(options, { cluster, survey }) {
     const queue = queueIn(options);
     const parts = await survey.require(queue);
+    const dead = options.dead ? deadLettersOf(survey, options) : undefined;
     const lists = await cluster.ask(parts, async (part): Promise<Peeked[]> => {
-      const source = options.dead ? deadLettersOf(part, options.from) : queue;
-      if (!source) return [];
-      const count = options.dead ? MAX_PEEKED : options.count;
-      const reply = await part.api.peek(source.topic, source.channel, count);
-      return (await checked(messagesReply, Promise.resolve(reply))).map((message, at) => {
+      const peeked: PeekedMessage[] = dead
+        ? await peekDeadLetters(part, dead.source, dead.origin, options.count)
+        : await checked(messagesReply, part.api.peek(queue.topic, queue.channel, options.count));
+      return peeked.map((message) => {
         const body = Buffer.from(message.body, 'base64');
-        const text = isUtf8(body) ? body.toString() : undefined;
-        return { node: part.name, ...message, dead_letter: reply[at]?.dead_letter, text };
+        return { node: part.name, ...message, text: isUtf8(body) ? body.toString() : undefined };
       });
     });
-    // Channels may share a dead-letter topic.
-    const isOwn = ({ dead_letter: note }: Peeked): boolean =>
-      !note || (note.topic === queue.topic && note.channel === queue.channel);
     const messages = lists
       .flat()
-      .filter((message) => !options.dead || isOwn(message))
       .sort((a, b) => a.due_in_ms - b.due_in_ms || Number(a.timestamp) - Number(b.timestamp))
       .slice(0, options.count);
     const json = { ...queue, messages };
     if (messages.length > 0) return { json, text: tableOf(messages) };
     if (cluster.failures.length > 0) return { json, text: '' };
-    if (lists.flat().length > 0) {
-      return { json, text: 'The first dead letters in the shared topic are of other channels.' };
+    if (dead && survey.indexDeadLetters().countOf(dead.origin).count > 0) {
+      const topics = dead.source.topics.join(' or ');
+      return { json, text: `None of the first messages in ${topics} is of ${describe(queue)}.` };
     }
     if (options.dead) return { json, text: `There are no dead letters of ${describe(queue)}.` };
     const channels = queue.channel === undefined ? await survey.channelsOf(queue.topic) : [];

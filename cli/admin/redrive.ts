@@ -1,12 +1,14 @@
+import { redriveDeadLetters } from '../../daemons/nsqadmin/cluster/dead-letters.js';
+import { isOlder } from '../../daemons/nsqadmin/cluster/replies.js';
 import { UsageError } from '../../runtime/flags/command-line.js';
 import { flag } from '../../runtime/flags/table.js';
-import { integer } from '../../runtime/flags/values.js';
+import { boolean, integer } from '../../runtime/flags/values.js';
 import { describe, total, type Part } from '../cluster/survey.js';
 import { showProgress } from '../terminal/progress.js';
 import { counted } from '../terminal/text.js';
 import { MAX_COUNT, unsetFlag } from '../tools/flags.js';
 import { adminTool, queueFlags, queueIn, strictName } from './admin-tool.js';
-import { idFlag, idsIn } from './chosen.js';
+import { deadLettersOf, idFlag, idsIn } from './chosen.js';
 
 /** Small enough for one call to end well within its time limit. */
 const MESSAGES_PER_CALL = 1000;
@@ -32,6 +34,7 @@ export const tool = adminTool({
       strictName('channel'),
       'A channel of the dead-letter topic, if it has several.',
     ),
+    withoutNote: flag(boolean, 'false', 'Also messages that do not say where they came from.'),
   },
   needs: ['topic', 'channel'],
   examples: [
@@ -45,25 +48,32 @@ export const tool = adminTool({
     }
   },
   async run(options, { cluster, survey, warn }) {
-    const { topic = '', channel = '', from } = options;
     const queue = queueIn(options);
     const ids = idsIn(options);
     const parts = await survey.require(queue);
+    const { origin, source } = deadLettersOf(survey, options);
+    const withoutNote = options.withoutNote || undefined;
     const nodes: Outcome[] = [];
+    const withUnnoted: string[] = [];
     const moved = (): number => total(nodes, ({ redriven }) => redriven);
     const allowed = (): number => (ids.length || options.count || Infinity) - moved();
 
-    const redriveOn = async ({ name, api }: Part): Promise<void> => {
-      const outcome = { node: name, redriven: 0, remaining: 0, full: false };
+    const redriveOn = async (part: Part): Promise<void> => {
+      const outcome = { node: part.name, redriven: 0, remaining: 0, full: false };
       nodes.push(outcome);
       if (ids.length > 0) {
-        Object.assign(outcome, await api.redrive(topic, channel, { ids, from }));
+        const { redriven, remaining } = await redriveDeadLetters(part, source, origin, { ids });
+        Object.assign(outcome, { redriven, remaining });
         return;
       }
       // Only those that were there at first, or one that dies again would go round for ever.
       for (let left = Infinity; left > 0 && allowed() > 0 && !outcome.full;) {
         const count = Math.min(left, allowed(), MESSAGES_PER_CALL);
-        const { redriven, remaining } = await api.redrive(topic, channel, { count, from });
+        const { redriven, remaining, hasUnnoted } = await redriveDeadLetters(part, source, origin, {
+          count,
+          withoutNote,
+        });
+        if (hasUnnoted) withUnnoted.push(part.name);
         outcome.redriven += redriven;
         outcome.remaining = remaining;
         outcome.full = redriven === 0 && remaining > 0;
@@ -79,8 +89,15 @@ export const tool = adminTool({
 
     const full = nodes.filter((outcome) => outcome.full);
     for (const { node, remaining } of full) {
+      const isOld = parts.some(({ name, stats }) => name === node && isOlder(stats));
+      const cause = isOld
+        ? 'the channel is at its max-depth, or this release cannot reach a paused or former dead-letter topic'
+        : 'the channel is at its max-depth';
+      warn(`${node}: ${cause}, so ${counted(remaining, 'dead letter')} stayed`);
+    }
+    for (const node of new Set(withUnnoted)) {
       warn(
-        `${node}: the channel is at its max-depth, so ${counted(remaining, 'dead letter')} stayed`,
+        `${node}: messages that do not say where they came from stayed; --without-note takes them`,
       );
     }
     const missed = Math.max(0, ids.length - moved());
@@ -93,7 +110,7 @@ export const tool = adminTool({
     return {
       json: { ...queue, redriven: moved(), nodes },
       text: `Sent ${counted(moved(), 'dead letter')} back to ${describe(queue)}.`,
-      fellShort: full.length > 0 || missed > 0,
+      fellShort: full.length > 0 || missed > 0 || (withUnnoted.length > 0 && moved() === 0),
     };
   },
 });

@@ -14,8 +14,6 @@ const MEANINGS = new Map(
     MISSING_ARG_FROM: 'the dead-letter topic has several channels: choose one with --from',
     QUEUE_REPLACED: 'the queue was deleted and created again meanwhile',
     REDRIVE_IN_PROGRESS: 'another redrive is running',
-    SHARED_DEAD_LETTER_TOPIC:
-      'another channel has the same dead-letter topic, so it is unknown whose the messages are',
     TOO_MANY_QUEUES: 'the node is at its --max-queues',
   }),
 );

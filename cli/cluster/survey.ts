@@ -1,4 +1,8 @@
 import {
+  DeadLetterIndex,
+  deadLetterTopicName,
+} from '../../daemons/nsqadmin/cluster/dead-letter-index.js';
+import {
   channelsBesideBacklog,
   checked,
   namesReply,
@@ -7,8 +11,6 @@ import {
   type StatsReply,
   type TopicReply,
 } from '../../daemons/nsqadmin/cluster/replies.js';
-import { defaultDeadLetterTopic } from '../../protocol/limits.js';
-import { isEphemeral } from '../../protocol/names.js';
 import { suggestion } from '../terminal/text.js';
 import type { Cluster, Node } from './cluster.js';
 
@@ -21,7 +23,6 @@ export interface QueueName {
 export interface SurveyedNode extends Node {
   stats: StatsReply;
   topics: Map<string, TopicReply>;
-  sharedDeadLetterTopics: Set<string>;
 }
 
 /** One node's part of a topic or a channel. */
@@ -46,13 +47,12 @@ export class Survey {
   static async of(cluster: Cluster): Promise<Survey> {
     const [nodes, registered] = await Promise.all([
       cluster.ask(cluster.nodes, async (node) => {
-        const filter = { includeClients: false, includeMemory: false };
+        const filter = { includeClients: false, includeMemory: false, extended: true };
         const stats = await checked(statsReply, node.api.stats(filter));
         return {
           ...node,
           stats,
           topics: new Map(stats.topics.map((one) => [one.topic_name, one])),
-          sharedDeadLetterTopics: sharedDeadLetterTopics(stats),
         };
       }),
       cluster.ask(cluster.lookupds, ({ api }) => checked(namesReply, api.topics())),
@@ -83,6 +83,10 @@ export class Survey {
       const channel = topic?.channels.find(({ channel_name }) => channel_name === name.channel);
       return topic && (channel || name.channel === undefined) ? { ...node, topic, channel } : [];
     });
+  }
+
+  indexDeadLetters(): DeadLetterIndex {
+    return new DeadLetterIndex(this.nodes.map(({ stats }) => stats.topics));
   }
 
   /** The parts of the channel `origin` that keep their dead letters in `topic`. */
@@ -122,34 +126,6 @@ export function messagesIn({ depth, deferred_count, in_flight_count }: ChannelRe
 /** The topic's own, and each channel's copies. */
 export function messagesInTopic(topic: TopicReply): number {
   return topic.depth + total(channelsBesideBacklog(topic), messagesIn);
-}
-
-/** Where this node keeps a channel's dead letters, if it has had any. */
-export function deadLetterTopicOf({ topics, topic, channel }: Part): TopicReply | undefined {
-  if (!channel || !keepsDeadLetters(topic, channel)) return undefined;
-  return topics.get(deadLetterTopicName(topic, channel));
-}
-
-/** The topics into which several of a node's channels put their dead letters. */
-function sharedDeadLetterTopics(stats: StatsReply): Set<string> {
-  const [used, shared] = [new Set<string>(), new Set<string>()];
-  for (const topic of stats.topics) {
-    for (const channel of topic.channels) {
-      if (!keepsDeadLetters(topic, channel)) continue;
-      const name = deadLetterTopicName(topic, channel);
-      (used.has(name) ? shared : used).add(name);
-    }
-  }
-  return shared;
-}
-
-function keepsDeadLetters(topic: TopicReply, channel: ChannelReply): boolean {
-  return !isEphemeral(topic.topic_name) && !isEphemeral(channel.channel_name);
-}
-
-function deadLetterTopicName(topic: TopicReply, channel: ChannelReply): string {
-  const chosen = channel.limits?.dead_letter_topic ?? topic.limits?.dead_letter_topic;
-  return chosen ?? defaultDeadLetterTopic(topic.topic_name, channel.channel_name);
 }
 
 function sorted(names: string[]): string[] {

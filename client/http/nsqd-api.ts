@@ -10,6 +10,18 @@ import type { PeerIdentity } from '../../protocol/lookupd.js';
 import type { Stats } from '../../protocol/stats.js';
 import { TopicApi } from './topic-api.js';
 
+export interface RedriveChoice {
+  count?: number;
+  /** Only the messages with these ids. */
+  ids?: readonly string[];
+  /** A channel of the dead-letter topic. */
+  from?: string;
+  /** Where they are, if the channel has another dead-letter topic by now. From 0.3.0 on. */
+  deadLetterTopic?: string;
+  /** Also takes the messages that do not say where they came from. */
+  withoutNote?: boolean;
+}
+
 export interface StatsFilter {
   topic?: string;
   channel?: string;
@@ -63,21 +75,26 @@ export class NsqdApi extends TopicApi {
     await this.call('POST', `${queuePath(channel)}/limits`, { ...query, topic, channel });
   }
 
-  /** The next waiting messages of a channel or, without one, of the topic. Consumes nothing. */
-  async peek(topic: string, channel?: string, count?: number): Promise<PeekedMessage[]> {
-    const query = { topic, channel, count: count?.toString() };
+  /**
+   * The next waiting messages of a channel or, without one, of the topic. Consumes nothing. With an
+   * `origin`, as `<topic>/<channel>`, a node of 0.3.0 or later gives only that channel's dead letters.
+   */
+  async peek(
+    topic: string,
+    channel?: string,
+    count?: number,
+    origin?: string,
+  ): Promise<PeekedMessage[]> {
+    const query = { topic, channel, count: count?.toString(), origin };
     const path = `${queuePath(channel)}/peek`;
     return (await this.json<{ messages: PeekedMessage[] }>('GET', path, query)).messages;
   }
 
-  /**
-   * Sends a channel's dead letters back to it: `count` of them, or those with these `ids`. `from` is
-   * a channel of the dead-letter topic.
-   */
+  /** Sends a channel's dead letters back to it. */
   redrive(
     topic: string,
     channel: string,
-    { count, from, ids }: { count?: number; from?: string; ids?: readonly string[] } = {},
+    { count, from, ids, deadLetterTopic, withoutNote }: RedriveChoice = {},
   ): Promise<RedriveResult> {
     return this.json('POST', '/channel/redrive', {
       topic,
@@ -85,6 +102,8 @@ export class NsqdApi extends TopicApi {
       count: ids ? COUNT_OF_IDS : count?.toString(),
       from,
       ids: ids?.join(),
+      dead_letter_topic: deadLetterTopic,
+      without_note: withoutNote?.toString(),
     });
   }
 

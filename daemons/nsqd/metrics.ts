@@ -1,6 +1,7 @@
 import type { Registry } from 'prom-client';
 import { DRAIN_PHASES } from '../../protocol/drain.js';
-import { createMetrics, observe } from '../../runtime/metrics.js';
+import { createMetrics, observe, type Sample } from '../../runtime/metrics.js';
+import type { Broker } from './broker/broker.js';
 import type { Channel } from './broker/deliver/channel.js';
 import type { LimitCounts } from './broker/limits/limiter.js';
 import type { Topic } from './broker/topic.js';
@@ -62,6 +63,13 @@ export function nsqdMetrics(
       ),
     );
   }
+  observe(
+    registry,
+    'nsq_channel_oldest_message_age_seconds',
+    'The age of the oldest message that is due or in flight.',
+    ['topic', 'channel'],
+    () => oldestAges(broker),
+  );
 
   const { health } = broker;
   const ephemeralChannels = (): number =>
@@ -73,6 +81,7 @@ export function nsqdMetrics(
     disk_errors_total: ['Reads, writes and syncs that failed.', () => health.diskErrors],
     damage_reports_total: ['Times that damaged data was found.', () => health.damageReports],
     lost_messages_total: ['Messages lost to damage, once per channel.', () => health.lostMessages],
+    refused_total: ['Messages refused for any cause but max_depth.', () => broker.refusedCount],
     connections: ['Open TCP connections.', () => tcp.sessions.size],
     ephemeral_topics: ['Ephemeral topics.', () => broker.topics.size - broker.durableTopics.length],
     ephemeral_channels: ['Channels that live in memory.', ephemeralChannels],
@@ -89,4 +98,16 @@ export function nsqdMetrics(
   addStorageMetrics(registry, broker);
   addCopiesMetrics(registry, copies);
   return registry;
+}
+
+/** A channel whose oldest message could not be read in time has no sample. */
+async function oldestAges({ durableTopics, oldestMessages }: Broker): Promise<Sample[]> {
+  const oldest = await oldestMessages.of(durableTopics.flatMap((topic) => topic.durableChannels));
+  return durableTopics.flatMap((topic) =>
+    topic.durableChannels.flatMap((channel): Sample[] => {
+      const ageMs = oldest.get(channel)?.ageMs;
+      const labels = { topic: topic.name, channel: channel.name };
+      return ageMs === undefined ? [] : [[labels, ageMs / 1000]];
+    }),
+  );
 }

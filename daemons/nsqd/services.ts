@@ -34,13 +34,25 @@ export function publish(
   bodies: Bodies,
   delayMs?: number,
 ): Promise<void> {
-  if (isInbox(topic)) {
-    // A late reply would bring the inbox back for good. One in time is of use even when sealed.
-    if (!hasConsumers(broker, topic)) return Promise.resolve();
-  } else if (drain.phase === 'sealed') {
-    throw new SealedError();
+  try {
+    if (isInbox(topic)) {
+      // A late reply would bring the inbox back for good. One in time is of use even when sealed.
+      if (!hasConsumers(broker, topic)) return Promise.resolve();
+    } else if (drain.phase === 'sealed') {
+      throw new SealedError();
+    }
+    return broker.topic(topic).publish(bodies, delayMs);
+  } catch (error) {
+    // A queue counts the refusals of its own limits.
+    if (!(error instanceof QueueFullError)) countRefusal(broker, topic, bodies.count);
+    throw error;
   }
-  return broker.topic(topic).publish(bodies, delayMs);
+}
+
+function countRefusal(broker: Broker, name: string, count: number): void {
+  broker.refusedCount += count;
+  const topic = broker.topics.get(name);
+  if (topic) topic.nodeRefusedCount += count;
 }
 
 /** Whether a request would reach nobody. */

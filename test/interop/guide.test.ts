@@ -18,6 +18,7 @@ afterEach(() => sandbox.cleanUp());
 const steady = (output: string) =>
   output
     .replace(/^127\.0\.0\.1:\d+ +[\da-f]{16} +\d+[sm]/gm, 'node id age')
+    .replace(/(?<= no +)\d+[sm]$/gm, 'age')
     .split('\n')
     .map((line) => line.replace(/ +/g, ' '))
     .filter(Boolean)

@@ -39,9 +39,9 @@ test('create, pause, unpause, empty and delete reach every daemon, and list sums
   await admin('pause', `--topic=${topic}`, '--channel', 'c');
   expect(await onBoth(topic)).toMatchObject([{ paused: true }, { paused: true }]);
   expect((await admin('list', topic)).stdout.split('\n').map((line) => line.split(/ +/))).toEqual([
-    'TOPIC CHANNEL DEPTH IN-FLIGHT DEFERRED DEAD CONNECTIONS NODES PAUSED'.split(' '),
-    `${topic} - 0 - - - - 2 no`.split(' '),
-    `${topic} c 3 0 0 0 0 2 yes`.split(' '),
+    'TOPIC CHANNEL DEPTH IN-FLIGHT DEFERRED DEAD CONNECTIONS NODES PAUSED OLDEST'.split(' '),
+    `${topic} - 0 - - - - 2 no -`.split(' '),
+    [...`${topic} c 3 0 0 0 0 2 yes`.split(' '), expect.stringMatching(/^\d+s$/)],
     [''],
   ]);
 

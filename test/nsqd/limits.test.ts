@@ -142,10 +142,10 @@ test("a redrive of messages that could be another channel's is refused", async (
   });
   await nsqd.api.setLimits({ dead_letter_topic: 'elsewhere' }, 'shared', 'b');
   await expect(nsqd.api.redrive('shared', 'a')).rejects.toMatchObject({ code: 'MISSING_ARG_FROM' });
-  expect(await nsqd.api.redrive('shared', 'a', { from: 'review', count: 2 })).toEqual({
-    redriven: 2,
-    remaining: 1,
-  });
+  // They may be the topic's own traffic, also when no other channel names it.
+  await expect(nsqd.api.redrive('shared', 'a', { from: 'review' })).rejects.toThrow('SHARED');
+  const choice = { from: 'review', count: 2, withoutNote: true };
+  expect(await nsqd.api.redrive('shared', 'a', choice)).toEqual({ redriven: 2, remaining: 1 });
   expect([await waiting('shared', 'a'), await waiting('morgue', 'alerts')]).toEqual([
     numbered(2),
     numbered(3),

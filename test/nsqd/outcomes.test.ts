@@ -2,7 +2,7 @@ import { afterAll, beforeAll, expect, test } from '@jest/globals';
 import type { Stats } from '../../protocol/stats.js';
 import { ADMIN_TOKEN, Sandbox, type Nsqd } from '../support/daemons.js';
 import { eventually } from '../support/eventually.js';
-import { connect, createQueues, numbered } from '../support/queues.js';
+import { connect, createQueues, numbered, scrape } from '../support/queues.js';
 
 const sandbox = new Sandbox();
 let nsqd: Nsqd;
@@ -67,6 +67,64 @@ test('extended stats say what became of each message, and plain ones do not', as
   }
 });
 
+test('a channel is as late as its oldest message that is due or in flight', async () => {
+  const names = ['held', 'paused', 'retried', 'unread'];
+  await createQueues(nsqd, 'late', ...names);
+  await nsqd.api.channelAction('pause', 'late', 'paused');
+  await createQueues(nsqd, 'delayed', 'c');
+  const [first, , last] = [Date.now(), await nsqd.api.publish('late', 'old'), Date.now()];
+  await nsqd.api.publish('delayed', 'due', 150);
+  await nsqd.api.publish('delayed', 'not due', 600_000);
+  await (await (await connect(sandbox, nsqd)).subscribe('late', 'held', 1)).message();
+  await fail('late', 'retried', 1);
+  await nsqd.api.publish('late', 'new');
+  const ageOf = async (topic: string, channel: string) =>
+    1000 *
+    (await scrape(nsqd))[
+      `nsq_channel_oldest_message_age_seconds{topic="${topic}",channel="${channel}"}`
+    ]!;
+  await eventually(async () => expect(await ageOf('delayed', 'c')).toBeGreaterThan(0));
+  expect(await ageOf('delayed', 'c')).toBeLessThan(Date.now() - last - 145);
+  const taker = await (await connect(sandbox, nsqd)).subscribe('delayed', 'c', 1);
+  const { id } = await taker.message();
+  expect(await ageOf('delayed', 'c')).toBeLessThan(Date.now() - last - 145);
+  taker.send(`FIN ${id}\n`);
+  await taker.roundTrip();
+  expect(await ageOf('delayed', 'c')).toBe(0);
+
+  // An age that could not be read in time is missing, and is there at a later scrape.
+  for (const channel of names) {
+    const least = Date.now() - last;
+    const age = await eventually(async () => {
+      const read = await ageOf('late', channel);
+      expect(read).not.toBeNaN();
+      return read;
+    });
+    expect([channel, age >= least - 2 && age <= Date.now() - first + 2]).toEqual([channel, true]);
+  }
+});
+
+test('dead letters are found in a paused topic and in a former one, and live messages stay', async () => {
+  await createQueues(nsqd, 'jobs', 'c');
+  await createQueues(nsqd, 'audit', 'reader');
+  await nsqd.api.setLimits({ max_attempts: 1, dead_letter_topic: 'audit' }, 'jobs');
+  await nsqd.api.topicAction('pause', 'audit');
+  await nsqd.api.publish('jobs', 'dead');
+  await fail('jobs', 'c', 1);
+  await eventually(async () => expect(await waiting('audit')).toEqual(['dead']));
+  await nsqd.api.publish('audit', 'live');
+  await nsqd.api.setLimits({}, 'jobs');
+
+  await eventually(async () => {
+    const { topics } = await nsqd.api.stats({ topic: 'audit', extended: true });
+    expect(topics).toMatchObject([{ dead_letter_origin: { topic: 'jobs', channel: 'c' } }]);
+  });
+  expect(await nsqd.api.peek('audit', undefined, 10, 'jobs/c')).toMatchObject([{ size: 4 }]);
+  const result = await nsqd.api.redrive('jobs', 'c', { deadLetterTopic: 'audit' });
+  expect(result).toEqual({ redriven: 1, remaining: 0 });
+  expect([await waiting('jobs', 'c'), await waiting('audit')]).toEqual([['dead'], ['live']]);
+});
+
 test('chosen dead letters go back or go for good, and only those of the named channel', async () => {
   await createQueues(nsqd, 'mail', 'a', 'b');
   await nsqd.api.setLimits({ max_attempts: 1, dead_letter_topic: 'grave' }, 'mail');
@@ -106,6 +164,7 @@ test.each([
   ['/channel/redrive?ids=7&count=ids', 'INVALID_ARG_IDS'],
   [`/channel/redrive?ids=${ID}`, 'INVALID_ARG_COUNT'],
   ['/channel/redrive?count=ids', 'INVALID_ARG_COUNT'],
+  ['/channel/redrive?dead_letter_topic=q', 'INVALID_ARG_DEAD_LETTER_TOPIC'],
 ])('bad choice %# is refused', async (route, message) => {
   await createQueues(nsqd, 'q', 'c');
   expect(await post(`${route}&topic=q&channel=c`)).toMatchObject({ status: 400, message });

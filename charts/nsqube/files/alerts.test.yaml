@@ -405,3 +405,97 @@ tests:
             exp_annotations:
               summary: shop/bad found damage on its volume, and mended it from a copy.
               description: Check the storage, or replace the node.
+
+  - name: NsqChannelLate
+    interval: 1m
+    input_series:
+      - series: nsq_channel_oldest_message_age_seconds{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="stuck"}
+        values: 0+60x60
+      - series: nsq_channel_oldest_message_age_seconds{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-1", topic="orders", channel="stuck"}
+        values: 0x60
+      - series: nsq_channel_paused{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="stuck"}
+        values: 0x60
+      - series: nsq_channel_oldest_message_age_seconds{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="busy"}
+        values: 800x60
+      - series: nsq_channel_oldest_message_age_seconds{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-1", topic="orders", channel="busy"}
+        values: 800x60
+      - series: nsq_channel_oldest_message_age_seconds{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="paused"}
+        values: 0+60x60
+      - series: nsq_channel_paused{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="paused"}
+        values: 1x60
+    alert_rule_test:
+      - { alertname: NsqChannelLate, eval_time: 20m, exp_alerts: [] }
+      - alertname: NsqChannelLate
+        eval_time: 22m
+        exp_alerts:
+          - exp_labels:
+              {
+                severity: warning,
+                namespace: shop,
+                nsq_cluster: demo,
+                topic: orders,
+                channel: stuck,
+              }
+            exp_annotations:
+              summary: orders:stuck on shop/demo has a message that is 22m 0s old.
+              description: Look for a stuck consumer in nsqadmin, or add consumers.
+
+  - name: NsqMessagesExpiring
+    interval: 1m
+    input_series:
+      - series: nsq_channel_expired_total{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="billing"}
+        values: 0x5 1x30
+      - series: nsq_channel_expired_total{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="audit"}
+        values: 7x40
+      - series: nsq_topic_expired_total{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders"}
+        values: 0x5 1x30
+    alert_rule_test:
+      - { alertname: NsqMessagesExpiring, eval_time: 5m, exp_alerts: [] }
+      - alertname: NsqMessagesExpiring
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels:
+              {
+                severity: warning,
+                namespace: shop,
+                nsq_cluster: demo,
+                topic: orders,
+                channel: billing,
+              }
+            exp_annotations:
+              summary: orders:billing on shop/demo drops messages at its maxAge.
+              description: Add consumers or mend them, or raise maxAge.
+          - exp_labels: { severity: warning, namespace: shop, nsq_cluster: demo, topic: orders }
+            exp_annotations:
+              summary: orders on shop/demo drops messages at its maxAge.
+              description: Add consumers or mend them, or raise maxAge.
+
+  - name: NsqMessagesDropped
+    interval: 1m
+    input_series:
+      - series: nsq_channel_dropped_total{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="billing"}
+        values: 0x5 1x30
+      - series: nsq_channel_dropped_total{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders", channel="audit"}
+        values: 7x40
+      - series: nsq_topic_dropped_total{namespace="shop", nsq_cluster="demo", pod="demo-nsqd-0", topic="orders"}
+        values: 0x5 1x30
+    alert_rule_test:
+      - { alertname: NsqMessagesDropped, eval_time: 5m, exp_alerts: [] }
+      - alertname: NsqMessagesDropped
+        eval_time: 7m
+        exp_alerts:
+          - exp_labels:
+              {
+                severity: warning,
+                namespace: shop,
+                nsq_cluster: demo,
+                topic: orders,
+                channel: billing,
+              }
+            exp_annotations:
+              summary: orders:billing on shop/demo drops messages at its maxDepth.
+              description: Add consumers or mend them, or raise maxDepth.
+          - exp_labels: { severity: warning, namespace: shop, nsq_cluster: demo, topic: orders }
+            exp_annotations:
+              summary: orders on shop/demo drops messages at its maxDepth.
+              description: Add consumers or mend them, or raise maxDepth.

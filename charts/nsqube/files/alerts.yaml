@@ -153,6 +153,33 @@ groups:
           summary: 'The consumers of {{ $labels.topic }}:{{ $labels.channel }} on {{ $labels.namespace }}/{{ $labels.nsq_cluster }} are falling behind.'
           description: Add consumers, or find out what slows them.
 
+      - alert: NsqChannelLate
+        expr: |
+          max by (namespace, nsq_cluster, topic, channel) (nsq_channel_oldest_message_age_seconds unless nsq_channel_paused == 1) > 900
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.topic }}:{{ $labels.channel }} on {{ $labels.namespace }}/{{ $labels.nsq_cluster }} has a message that is {{ $value | humanizeDuration }} old.'
+          description: Look for a stuck consumer in nsqadmin, or add consumers.
+
+      - alert: NsqMessagesExpiring
+        expr: |
+          sum by (namespace, nsq_cluster, topic, channel) (increase(nsq_channel_expired_total[15m])) > 0
+          or sum by (namespace, nsq_cluster, topic) (increase(nsq_topic_expired_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.topic }}{{ with $labels.channel }}:{{ . }}{{ end }} on {{ $labels.namespace }}/{{ $labels.nsq_cluster }} drops messages at its maxAge.'
+          description: Add consumers or mend them, or raise maxAge.
+
+      - alert: NsqMessagesDropped
+        expr: |
+          sum by (namespace, nsq_cluster, topic, channel) (increase(nsq_channel_dropped_total[15m])) > 0
+          or sum by (namespace, nsq_cluster, topic) (increase(nsq_topic_dropped_total[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: '{{ $labels.topic }}{{ with $labels.channel }}:{{ . }}{{ end }} on {{ $labels.namespace }}/{{ $labels.nsq_cluster }} drops messages at its maxDepth.'
+          description: Add consumers or mend them, or raise maxDepth.
+
       - alert: NsqPublishesRefused
         expr: sum by (namespace, nsq_cluster, topic) (rate(nsq_topic_refused_total[5m])) > 0
         for: 5m

@@ -1,11 +1,20 @@
 import type { QueueAction } from '../../../client/http/nsqd-api.js';
 import type { TopicApi } from '../../../client/http/topic-api.js';
-import type { DiscardResult, QueueLimits, RedriveResult } from '../../../protocol/limits.js';
+import type { DiscardResult, QueueLimits } from '../../../protocol/limits.js';
 import { HttpError } from '../../../runtime/http/request.js';
 import type { ChosenIds, QueueName } from '../views.js';
-import { hasExtras, type Directory, type Node } from './directory.js';
+import { DeadLetterIndex } from './dead-letter-index.js';
+import { presentTopicOf, redriveDeadLetters, type RedriveOutcome } from './dead-letters.js';
+import { hasExtras, statsOf, type Directory, type Node } from './directory.js';
 import type { FanOut } from './fan-out.js';
 import { sumOver } from './sums.js';
+
+interface RedriveOrder {
+  from?: string;
+  ids?: ChosenIds;
+  deadLetterTopic?: string;
+  withoutNote?: boolean;
+}
 
 /** One change to the cluster. Each method throws if no daemon made it. */
 export class Change {
@@ -70,16 +79,20 @@ export class Change {
     if (done.length === 0) throw this.fanOut.notFound(notFoundCode({ topic, channel }));
   }
 
-  async redrive(
-    topic: string,
-    channel: string,
-    from?: string,
-    ids?: ChosenIds,
-  ): Promise<RedriveResult> {
-    const results = await this.fanOut.ask(this.ownNodes(ids), ({ name, api }) =>
-      api.redrive(topic, channel, { from, ids: ids?.[name] }),
+  async redrive(origin: Required<QueueName>, order: RedriveOrder): Promise<RedriveOutcome> {
+    const { from, ids, deadLetterTopic, withoutNote } = order;
+    const nodes = await this.fanOut.ask(this.ownNodes(ids), async (node) => ({
+      ...node,
+      stats: await statsOf(node, { extended: true }),
+    }));
+    const index = new DeadLetterIndex(nodes.map(({ stats }) => stats.topics));
+    const topics = deadLetterTopic === undefined ? index.topicsOf(origin) : [deadLetterTopic];
+    const results = await this.fanOut.ask(
+      nodes.filter(({ stats }) => presentTopicOf(stats, origin) !== undefined),
+      (node) =>
+        redriveDeadLetters(node, { topics, from }, origin, { ids: ids?.[node.name], withoutNote }),
     );
-    return this.total(results, { topic, channel });
+    return this.total(results, origin);
   }
 
   async discard(

@@ -5,7 +5,7 @@ import { DEATH_REASONS } from '../../../protocol/dead-letters.js';
 import { WHEN_FULL } from '../../../protocol/limits.js';
 
 const count = z.number().default(0);
-/** Absent from the answers of Go's nsqd and of our first release. */
+/** Absent from the answers of Go's nsqd and of some earlier releases. */
 const countIfKnown = z.number().optional();
 const words = z.string().default('');
 const yesOrNo = z.boolean().default(false);
@@ -30,6 +30,8 @@ const client = z.object({
   finish_count: count,
   requeue_count: count,
   message_count: count,
+  timeout_count: countIfKnown,
+  handling_ms: countIfKnown,
   sample_rate: count,
   deflate: yesOrNo,
   snappy: yesOrNo,
@@ -73,6 +75,7 @@ const channel = queue.extend({
   client_count: count,
   finish_count: countIfKnown,
   dead_letter_count: countIfKnown,
+  oldest_message_age_ms: countIfKnown,
   /** Null if they were not asked for. */
   clients: z.array(client).nullish(),
 });
@@ -81,6 +84,8 @@ const topic = queue.extend({
   topic_name: z.string(),
   channels: listOf(channel),
   refused_count: countIfKnown,
+  node_refused_count: countIfKnown,
+  dead_letter_origin: z.object({ topic: words, channel: words }).optional(),
 });
 
 const resources = z.object({
@@ -130,6 +135,7 @@ export const statsReply = z.object({
   health: words,
   start_time: count,
   topics: listOf(topic),
+  node_refused_count: countIfKnown,
   resources: resources.optional().catch(undefined),
   copies: copies.optional().catch(undefined),
   producers: listOf(client.extend({ pub_counts: listOf(z.object({ topic: words, count })) })),
@@ -194,4 +200,26 @@ export async function checked<T>(schema: z.ZodType<T>, reply: Promise<unknown>):
 /** An ephemeral channel only looks at a topic's backlog, which stays in the topic's own depth. */
 export function channelsBesideBacklog({ depth, channels }: TopicReply): ChannelReply[] {
   return depth > 0 ? channels.filter(({ channel_name }) => !isEphemeral(channel_name)) : channels;
+}
+
+/** Whether these extended stats are from Go's nsqd, or from a release before 0.3.0. */
+export function isOlder(stats: StatsReply): boolean {
+  return stats.node_refused_count === undefined;
+}
+
+export interface Age {
+  /** Undefined if no node knows. */
+  ms: number | undefined;
+  /** Some node does not know the age of its messages, which may be older. */
+  isLowerBound: boolean;
+}
+
+/** Of the oldest message that is due or in flight, given each node's part of a channel. */
+export function oldestAgeOf(parts: ChannelReply[]): Age {
+  const ages = parts.map(
+    (one) => one.oldest_message_age_ms ?? (one.depth + one.in_flight_count > 0 ? undefined : 0),
+  );
+  const ms = Math.max(0, ...ages.map((age) => age ?? 0));
+  const isLowerBound = ages.includes(undefined);
+  return { ms: isLowerBound && ms === 0 ? undefined : ms, isLowerBound };
 }

@@ -59,7 +59,17 @@ const act: Order = async (change, body, request) => {
   if (body.action === 'redrive' && queue.channel !== undefined) {
     const from = body.from === undefined ? undefined : validName('channel', body.from);
     const ids = body.ids === undefined ? undefined : validIds(body.ids);
-    const result = await change.redrive(queue.topic, queue.channel, from, ids);
+    const { dead_letter_topic: source } = body;
+    const { hasUnnoted, ...counts } = await change.redrive(
+      { topic: queue.topic, channel: queue.channel },
+      {
+        from,
+        ids,
+        deadLetterTopic: source === undefined ? undefined : validName('topic', source),
+        withoutNote: body.without_note === true || undefined,
+      },
+    );
+    const result = { ...counts, ...(hasUnnoted && { left_without_note: true }) };
     return { notices: [noticeOf('redrive', queue)], result };
   }
   if (body.action === 'discard') {

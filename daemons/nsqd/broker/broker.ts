@@ -13,6 +13,7 @@ import {
   type Directory,
   type OnCleared,
 } from './context.js';
+import { OldestMessages } from './oldest/oldest-messages.js';
 import { MessageIds } from './publish/message-ids.js';
 import { Topic } from './topic.js';
 
@@ -26,6 +27,9 @@ export class Broker {
   readonly topics = new Map<string, Topic>();
   /** Topics and channels together. */
   queueCount = 0;
+  /** Messages that were refused for the node's own sake, and not by a queue's limit. */
+  refusedCount = 0;
+  readonly oldestMessages: OldestMessages;
   /** The store's position behind all that it found at the start. */
   readonly startPosition: number;
   onCleared: OnCleared | undefined;
@@ -40,6 +44,7 @@ export class Broker {
     { settings, clock, logger, directory }: BrokerOptions,
   ) {
     this.directory = directory;
+    this.oldestMessages = new OldestMessages(store);
     this.context = {
       settings,
       clock,

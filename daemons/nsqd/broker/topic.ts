@@ -40,6 +40,8 @@ export class Topic {
   readonly channels = new Map<string, Channel>();
   messageCount = 0;
   messageBytes = 0;
+  /** Its part of `Broker.refusedCount`. */
+  nodeRefusedCount = 0;
 
   private readonly held: Queue;
   private readonly heldBack: HeldBack;
@@ -67,6 +69,10 @@ export class Topic {
   /** Messages that have reached no channel that keeps them. */
   get depth(): number {
     return this.held.waiting + this.held.lent;
+  }
+
+  get contents(): { queue: Queue } {
+    return { queue: this.held };
   }
 
   /** Messages that have been accepted, and are about to be written. */

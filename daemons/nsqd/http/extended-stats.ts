@@ -1,20 +1,33 @@
 /** What `/stats?extended=true` adds to Go's answer. */
-import type { ChannelOutcomes, Resources, TopicOutcomes } from '../../../protocol/stats.js';
+import type {
+  ChannelOutcomes,
+  ConsumerOutcomes,
+  Resources,
+  TopicOutcomes,
+} from '../../../protocol/stats.js';
 import type { Broker } from '../broker/broker.js';
 import type { Channel } from '../broker/deliver/channel.js';
+import type { Subscription } from '../broker/deliver/subscription.js';
+import type { MessageOwner, OldestMessage } from '../broker/oldest/oldest-messages.js';
 import type { Topic } from '../broker/topic.js';
+
+export type OldestByQueue = ReadonlyMap<MessageOwner, OldestMessage>;
 
 const overflows = new WeakMap<Channel, number>();
 
-export function topicOutcomes({ refusedCount, limitCounts }: Topic): TopicOutcomes {
+export function topicOutcomes(topic: Topic, oldest: OldestByQueue): TopicOutcomes {
+  const { refusedCount, nodeRefusedCount, limitCounts } = topic;
+  const note = [topic, ...topic.durableChannels].map((one) => oldest.get(one)?.note).find(Boolean);
   return {
     refused_count: refusedCount,
+    node_refused_count: nodeRefusedCount,
     dropped_count: limitCounts.droppedCount,
     expired_count: limitCounts.expiredCount,
+    dead_letter_origin: note && { topic: note.topic, channel: note.channel },
   };
 }
 
-export function channelOutcomes(channel: Channel): ChannelOutcomes {
+export function channelOutcomes(channel: Channel, oldest: OldestByQueue): ChannelOutcomes {
   const { finishCount, deadLetterCount, limiter, inMemory } = channel;
   return {
     finish_count: finishCount,
@@ -22,7 +35,12 @@ export function channelOutcomes(channel: Channel): ChannelOutcomes {
     dropped_count: inMemory ? overflowOf(channel) : limiter.droppedCount,
     expired_count: limiter.expiredCount,
     ...(!inMemory && { dead_letter_topic: channel.deadLetterTopic }),
+    oldest_message_age_ms: oldest.get(channel)?.ageMs,
   };
+}
+
+export function consumerOutcomes({ timeoutCount, handlingMs }: Subscription): ConsumerOutcomes {
+  return { timeout_count: timeoutCount, handling_ms: Math.round(handlingMs * 1000) / 1000 };
 }
 
 /**

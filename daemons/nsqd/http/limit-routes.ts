@@ -1,6 +1,8 @@
+import type { DeadLetterNote, DeadLetterOrigin } from '../../../protocol/dead-letters.js';
 import {
   COUNT_OF_IDS,
   invalidLimit,
+  isDeadLetterOf,
   isIdList,
   LIMIT_KEYS,
   MAX_CHOSEN_IDS,
@@ -50,7 +52,10 @@ export function limitRoutes(
     async GET(request) {
       guardMessages(request);
       const [topic, channel] = find(request);
-      const messages = peek(channel ?? topic, countOf(request, PEEK_COUNT), clock.now());
+      const origin = originOf(request);
+      const wants =
+        origin && ((note: DeadLetterNote | undefined) => isDeadLetterOf(origin, topic.name, note));
+      const messages = peek(channel ?? topic, countOf(request, PEEK_COUNT), clock.now(), wants);
       return {
         messages: await messages.catch((error: unknown) => {
           throw storageRefusal(error, 500);
@@ -77,7 +82,10 @@ export function limitRoutes(
       const [topic, channel] = existingChannel(broker, request);
       if (channel.inMemory) throw new HttpError(400, 'EPHEMERAL_QUEUE');
       if (drain.phase !== 'serving') throw new HttpError(503, 'DRAINING');
-      return redrive(broker, topic, channel, redriveOrder(request)).catch((error: unknown) => {
+      const order = redriveOrder(request, topic.name);
+      // With these, the messages of any topic could be moved to a channel that the caller may read.
+      if (order.includesUnnoted || order.deadLetterTopic !== undefined) guardMessages(request);
+      return redrive(broker, topic, channel, order).catch((error: unknown) => {
         throw error instanceof RedriveError ? new HttpError(409, error.code) : error;
       });
     }),
@@ -99,14 +107,24 @@ function parseLimits(request: ApiRequest, topic: string, names: readonly string[
   return limits;
 }
 
-function redriveOrder(request: ApiRequest): RedriveOrder {
-  const from = request.param('from');
-  if (request.param('ids') === undefined) return { from, most: countOf(request, REDRIVE_COUNT) };
+function redriveOrder(request: ApiRequest, topic: string): RedriveOrder {
+  const deadLetterTopic = request.param('dead_letter_topic');
+  if (invalidLimit({ dead_letter_topic: deadLetterTopic }, topic)) {
+    throw new HttpError(400, 'INVALID_ARG_DEAD_LETTER_TOPIC');
+  }
+  const source = {
+    from: request.param('from'),
+    deadLetterTopic,
+    includesUnnoted: request.isOn('without_note', false),
+  };
+  if (request.param('ids') === undefined) {
+    return { ...source, most: countOf(request, REDRIVE_COUNT) };
+  }
   // Demanded, so that a request which works here is also safe to send to an older node.
   if (request.param('count') !== COUNT_OF_IDS) {
     throw new HttpError(400, 'INVALID_ARG_COUNT').with({ hint: `ids needs count=${COUNT_OF_IDS}` });
   }
-  return { from, most: MAX_CHOSEN_IDS, ids: idsOf(request) };
+  return { ...source, most: MAX_CHOSEN_IDS, ids: idsOf(request) };
 }
 
 function idsOf(request: ApiRequest): Set<string> {
@@ -116,10 +134,11 @@ function idsOf(request: ApiRequest): Set<string> {
   throw new HttpError(400, 'INVALID_ARG_IDS').with({ hint });
 }
 
-function originOf(request: ApiRequest): string | undefined {
-  const origin = request.param('origin');
-  const names = origin?.split('/');
-  if (!names || (names.length === 2 && names.every(isValidName))) return origin;
+function originOf(request: ApiRequest): DeadLetterOrigin | undefined {
+  const names = request.param('origin')?.split('/');
+  if (!names) return undefined;
+  const [topic = '', channel = ''] = names;
+  if (names.length === 2 && names.every(isValidName)) return { topic, channel };
   throw new HttpError(400, 'INVALID_ARG_ORIGIN').with({ hint: 'write it as <topic>/<channel>' });
 }
 

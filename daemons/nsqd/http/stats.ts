@@ -5,7 +5,13 @@ import { latencyStats } from '../broker/deliver/latency.js';
 import type { Topic } from '../broker/topic.js';
 import type { Services } from '../services.js';
 import type { Session } from '../tcp/session.js';
-import { channelOutcomes, resourcesOf, topicOutcomes } from './extended-stats.js';
+import {
+  channelOutcomes,
+  consumerOutcomes,
+  resourcesOf,
+  topicOutcomes,
+  type OldestByQueue,
+} from './extended-stats.js';
 import { memoryStats } from './memory-stats.js';
 
 export interface StatsQuery {
@@ -17,12 +23,26 @@ export interface StatsQuery {
   extended?: boolean;
 }
 
+/** `oldest` is there if the stats are extended. */
+type Collection = StatsQuery & { oldest?: OldestByQueue };
+
 export const START_TIME = Math.floor(performance.timeOrigin / 1000);
 
-export function collectStats(
-  { broker, options, copies }: Services,
+export async function collectStats(
+  services: Services,
   sessions: Iterable<Session>,
   query: StatsQuery,
+): Promise<Stats> {
+  if (!query.extended) return statsNow(services, sessions, query);
+  const { topics, oldestMessages } = services.broker;
+  const queues = select(topics, query.topic).flatMap((one) => [one, ...one.channels.values()]);
+  return statsNow(services, sessions, { ...query, oldest: await oldestMessages.of(queues) });
+}
+
+export function statsNow(
+  { broker, options, copies }: Services,
+  sessions: Iterable<Session>,
+  query: Collection,
 ): Stats {
   const topics = select(broker.topics, query.topic);
   const unknownTopic = query.topic !== undefined && topics.length === 0;
@@ -39,7 +59,11 @@ export function collectStats(
           .map((topic) => topicStats(topic, query, options.e2eProcessingLatencyPercentile)),
     ...(query.includeMemory && { memory: memoryStats() }),
     producers: producers.length > 0 ? producers : null,
-    ...(query.extended && { resources: resourcesOf(broker), copies: copies.status }),
+    ...(query.extended && {
+      resources: resourcesOf(broker),
+      node_refused_count: broker.refusedCount,
+      copies: copies.status,
+    }),
   };
 }
 
@@ -50,7 +74,7 @@ function select<Queue>(queues: ReadonlyMap<string, Queue>, name: string | undefi
   );
 }
 
-function topicStats(topic: Topic, query: StatsQuery, quantiles: number[]): TopicStats {
+function topicStats(topic: Topic, query: Collection, quantiles: number[]): TopicStats {
   const windows = [...topic.channels.values()].map((channel) => channel.latency);
   return {
     topic_name: topic.name,
@@ -63,12 +87,12 @@ function topicStats(topic: Topic, query: StatsQuery, quantiles: number[]): Topic
     message_bytes: topic.messageBytes,
     paused: topic.paused,
     ...limitsOf(topic),
-    ...(query.extended && topicOutcomes(topic)),
+    ...(query.oldest && topicOutcomes(topic, query.oldest)),
     e2e_processing_latency: latencyStats(windows, windows.length > 0 ? quantiles : []),
   };
 }
 
-function channelStats(channel: Channel, query: StatsQuery, quantiles: number[]): ChannelStats {
+function channelStats(channel: Channel, query: Collection, quantiles: number[]): ChannelStats {
   const { depth, inFlight, deferred } = channel.counts();
   const subscriptions = [...channel.subscriptions.values()];
   return {
@@ -81,10 +105,15 @@ function channelStats(channel: Channel, query: StatsQuery, quantiles: number[]):
     requeue_count: channel.requeueCount,
     timeout_count: channel.timeoutCount,
     client_count: subscriptions.length,
-    clients: query.includeClients ? subscriptions.map(({ consumer }) => consumer.stats()) : null,
+    clients: query.includeClients
+      ? subscriptions.map((one) => ({
+          ...one.consumer.stats(),
+          ...(query.extended && consumerOutcomes(one)),
+        }))
+      : null,
     paused: channel.paused,
     ...limitsOf(channel),
-    ...(query.extended && channelOutcomes(channel)),
+    ...(query.oldest && channelOutcomes(channel, query.oldest)),
     e2e_processing_latency: latencyStats([channel.latency], quantiles),
   };
 }

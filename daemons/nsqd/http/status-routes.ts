@@ -37,8 +37,8 @@ export function statusRoutes(
       }),
     },
     '/stats': {
-      GET(request) {
-        const stats = collectStats(services, tcp.sessions, {
+      async GET(request) {
+        const stats = await collectStats(services, tcp.sessions, {
           topic: request.param('topic') || undefined,
           channel: request.param('channel') || undefined,
           includeClients: request.isOn('include_clients', true),

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { resolveHost } from '../../../client/net/dns.js';
 import type { Address } from '../../../protocol/address.js';
 import { messageOf } from '../../../runtime/errors.js';
-import { collectStats } from '../http/stats.js';
+import { statsNow } from '../http/stats.js';
 import type { Services } from '../services.js';
 import { packetsOf, resolvePrefix, StatsdLines } from './lines.js';
 
@@ -29,7 +29,7 @@ async function keepPushing(
   const lines = new StatsdLines(options.statsdPrefix, options.statsdExcludeEphemeral);
   const query = { includeClients: false, includeMemory: options.statsdMemStats };
   const packets = (): string[] =>
-    packetsOf(lines.of(collectStats(services, [], query)), options.statsdUdpPacketSize);
+    packetsOf(lines.of(statsNow(services, [], query)), options.statsdUdpPacketSize);
   const startedAt = performance.now();
   for (;;) {
     try {

@@ -103,6 +103,14 @@ export class Channel implements QueueUser {
     return this.burials !== undefined && this.burials.size >= MAX_UNBURIED;
   }
 
+  get contents(): { queue: Queue; inFlight: InFlight } {
+    return { queue: this.queue, inFlight: this.inFlight };
+  }
+
+  get depth(): number {
+    return this.counts().depth;
+  }
+
   counts(): { depth: number; inFlight: number; deferred: number } {
     const inFlight = this.inFlight.size;
     const deferred = this.queue.countDeferred(this.context.clock.now());
@@ -138,10 +146,12 @@ export class Channel implements QueueUser {
     if (this.inMemory && this.topic.queues.hasLentBacklog) {
       this.topic.queues.held.discard(inFlight.span(slot));
     }
+    const takenAt = inFlight.takenAt(slot);
     inFlight.remove(slot);
     this.finishCount++;
     subscription.finishCount++;
     this.answered(subscription);
+    subscription.handlingMs += this.dispatcher.turnBeganAt - takenAt;
     return undefined;
   }
 
@@ -251,10 +261,11 @@ export class Channel implements QueueUser {
 
   private timedOut(slot: number): void {
     if (this.context.isStopping) return;
-    const consumer = this.subscriptions.get(this.inFlight.holder(slot))?.consumer;
+    const holder = this.subscriptions.get(this.inFlight.holder(slot));
     // Its answer may be among the input that we are not reading.
-    if (consumer?.isHeldBack && this.extend(slot, HELD_BACK_GRACE_MS)) return;
+    if (holder?.consumer.isHeldBack && this.extend(slot, HELD_BACK_GRACE_MS)) return;
     this.timeoutCount++;
+    if (holder) holder.timeoutCount++;
     this.fail(slot, { reason: 'timed-out' }, 0);
   }
 

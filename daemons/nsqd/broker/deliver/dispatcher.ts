@@ -17,6 +17,9 @@ export interface DispatcherOwner {
 
 /** Shares one channel's waiting messages out among the consumers that have room. */
 export class Dispatcher {
+  /** When this turn first called `dispatchSoon`. It spares each answer a look at the clock. */
+  turnBeganAt = 0;
+
   /** Those that may have room, in the order of their turns. */
   private readonly hungry = new Set<Subscription>();
   private readonly sources: readonly Source[];
@@ -55,6 +58,7 @@ export class Dispatcher {
   dispatchSoon(): void {
     if (this.isPending) return;
     this.isPending = true;
+    this.turnBeganAt = this.context.clock.now();
     this.context.clock.endOfTurn(this.dispatchPending);
   }
 

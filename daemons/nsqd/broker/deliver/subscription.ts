@@ -24,6 +24,9 @@ export class Subscription {
   messageCount = 0;
   finishCount = 0;
   requeueCount = 0;
+  timeoutCount = 0;
+  /** From sending to FIN, summed over the messages that it has finished. */
+  handlingMs = 0;
 
   constructor(
     readonly id: number,

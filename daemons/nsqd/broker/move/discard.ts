@@ -1,4 +1,4 @@
-import type { DeadLetterNote } from '../../../../protocol/dead-letters.js';
+import { isSameOrigin, noteIn, type DeadLetterOrigin } from '../../../../protocol/dead-letters.js';
 import { MessageField } from '../../../../protocol/frames.js';
 import type { DiscardResult } from '../../../../protocol/limits.js';
 import type { Channel } from '../deliver/channel.js';
@@ -7,8 +7,8 @@ import { sift } from './sift.js';
 
 export interface DiscardOrder {
   ids: ReadonlySet<string>;
-  /** `<topic>/<channel>`. A message that failed in two channels is two dead letters with one id. */
-  origin: string | undefined;
+  /** A message that failed in two channels is two dead letters with one id. */
+  origin: DeadLetterOrigin | undefined;
 }
 
 /** Drops one waiting message for each id, from `channel` or from what the topic holds back. */
@@ -23,16 +23,12 @@ export async function discard(
     picks({ frames, note }) {
       const id = frames.toString('latin1', MessageField.id, MessageField.body);
       if (!sought.has(id)) return false;
-      const isOthers = origin !== undefined && note !== undefined && originOf(note) !== origin;
+      const failedIn = noteIn(note);
+      const isOthers = origin && failedIn && !isSameOrigin(failedIn, origin);
       return !isOthers && sought.delete(id);
     },
     take: () => Promise.resolve(),
   });
   await topic.progressSaved();
   return { discarded };
-}
-
-function originOf(note: Buffer): string {
-  const { topic, channel } = JSON.parse(note.toString()) as DeadLetterNote;
-  return `${topic}/${channel}`;
 }

@@ -1,11 +1,11 @@
-import type { DeadLetterNote } from '../../../../protocol/dead-letters.js';
+import { noteIn } from '../../../../protocol/dead-letters.js';
 import { asFirstAttempts, MessageField } from '../../../../protocol/frames.js';
-import type { RedriveResult } from '../../../../protocol/limits.js';
+import { isDeadLetterOf, type RedriveResult } from '../../../../protocol/limits.js';
 import type { Run } from '../../storage/queues/span.js';
 import type { Broker } from '../broker.js';
 import type { Channel } from '../deliver/channel.js';
 import type { Topic } from '../topic.js';
-import { sift } from './sift.js';
+import { sift, type Sieve } from './sift.js';
 
 /** A redrive that would be ambiguous. `code` is its HTTP error. */
 export class RedriveError extends Error {
@@ -25,42 +25,44 @@ export interface RedriveOrder {
   from: string | undefined;
   /** Only the messages with these ids. */
   ids?: ReadonlySet<string> | undefined;
+  /** Where they are, if that is no longer the channel's dead-letter topic. */
+  deadLetterTopic?: string | undefined;
+  /** Also takes the messages that do not say where they came from. */
+  includesUnnoted?: boolean;
 }
 
 const redriving = new WeakSet<Topic>();
 
 /**
- * Sends dead letters back to `channel` alone. They come from the backlog of its dead-letter topic
- * or, if that has channels, from one of those. Other channels' dead letters stay.
+ * Sends dead letters back to `channel` alone. They come from one channel of its dead-letter topic,
+ * if that has any, and from what that topic holds back. All other messages stay.
  */
 export async function redrive(
   broker: Broker,
   topic: Topic,
   channel: Channel,
-  { most, from, ids }: RedriveOrder,
+  { most, from, ids, deadLetterTopic = channel.deadLetterTopic, includesUnnoted }: RedriveOrder,
 ): Promise<RedriveResult> {
-  const source = broker.topics.get(channel.deadLetterTopic);
+  const source = broker.topics.get(deadLetterTopic);
   if (!source) return { redriven: 0, remaining: 0 };
   if (redriving.has(source)) throw new RedriveError('REDRIVE_IN_PROGRESS');
   const holder = holderOf(source, from);
-  const isShared = hasRival(broker, channel);
-  const seen = { own: 0, others: 0, unsigned: 0 };
-  const picks = ({ frames, note }: Run): boolean => {
-    const origin = note && (JSON.parse(note.toString()) as DeadLetterNote);
-    const isOwn = origin
-      ? origin.topic === topic.name && origin.channel === channel.name
-      : !isShared;
-    seen[isOwn ? 'own' : origin ? 'others' : 'unsigned']++;
+  const isShared = hasRival(broker, channel, deadLetterTopic);
+  const origin = { topic: topic.name, channel: channel.name };
+  const seen = { own: 0, others: 0, unnoted: 0 };
+  const picks = ({ frames, note: stored }: Run): boolean => {
+    const note = noteIn(stored);
     // Whoever names a message knows whose it is, if it does not say so itself.
-    if (!ids) return isOwn;
-    return (
-      (isOwn || !origin) && ids.has(frames.toString('latin1', MessageField.id, MessageField.body))
-    );
+    const isClaimed = !note && (ids !== undefined || includesUnnoted === true);
+    const isOwn =
+      isClaimed || (isDeadLetterOf(origin, source.name, note) && (note !== undefined || !isShared));
+    seen[isOwn ? 'own' : note ? 'others' : 'unnoted']++;
+    const id = (): string => frames.toString('latin1', MessageField.id, MessageField.body);
+    return isOwn && (ids?.has(id()) ?? true);
   };
   const { clock } = broker.store.volume;
   let left = Math.min(most, ids?.size ?? Infinity);
-  redriving.add(source);
-  const redriven = await sift(holder ?? source, {
+  const sieve: Sieve = {
     // Neither of the channel's limits may drop what was so carefully kept.
     wanted: () => (channel.isGone ? 0 : Math.min(left, channel.limiter.room)),
     picks,
@@ -71,20 +73,28 @@ export async function redrive(
       const moved = runs.map((frames) => ({ frames, count: 1, dueAt: 0 }));
       return topic.adopt(moved, { channel, isExcused: true });
     },
-  }).finally(() => redriving.delete(source));
-  if (redriven === 0 && seen.unsigned > 0 && !ids)
+  };
+  let redriven = 0;
+  redriving.add(source);
+  try {
+    // A paused topic holds back messages that its channels do not have yet.
+    for (const queue of holder ? [holder, source] : [source]) redriven += await sift(queue, sieve);
+  } finally {
+    redriving.delete(source);
+  }
+  if (redriven === 0 && seen.unnoted > 0 && !ids)
     throw new RedriveError('SHARED_DEAD_LETTER_TOPIC');
   await source.progressSaved();
-  const waiting = holder?.waiting ?? source.depth;
-  return { redriven, remaining: Math.max(0, waiting - seen.others) };
+  const waiting = (holder?.waiting ?? 0) + source.depth;
+  return { redriven, remaining: Math.max(0, waiting - seen.others - seen.unnoted) };
 }
 
-/** A message that was not made a dead letter by this release does not say where it came from. */
-function hasRival(broker: Broker, channel: Channel): boolean {
+/** Whether a dead letter without a note could be another channel's. */
+function hasRival(broker: Broker, channel: Channel, deadLetterTopic: string): boolean {
   const isRival = (other: Channel): boolean =>
     other !== channel &&
     other.limiter.inForce.max_attempts !== undefined &&
-    other.deadLetterTopic === channel.deadLetterTopic;
+    other.deadLetterTopic === deadLetterTopic;
   return broker.durableTopics.some((any) => any.durableChannels.some(isRival));
 }
 

@@ -1,0 +1,121 @@
+import type { DeadLetterNote } from '../../../../protocol/dead-letters.js';
+import { within, type Clock } from '../../../../runtime/clock.js';
+import type { Queue } from '../../storage/queues/queue.js';
+import { isScheduled, Lane, spanAt } from '../../storage/queues/span.js';
+import type { Store } from '../../storage/store.js';
+import { NO_SLOT, type FlightTable } from '../deliver/flight-table.js';
+import { FactsReader, type MessageFacts, type MessagePlace } from './facts-reader.js';
+
+/** A call waits this long for the disk. The queues that it does not reach are read by the next. */
+const READ_LIMIT_MS = 500;
+const READS_AT_ONCE = 4;
+
+/** A channel, or the messages that a topic holds back. */
+export interface MessageOwner {
+  /** Messages that are due, whether they wait or are being moved. */
+  readonly depth: number;
+  readonly contents: { queue: Queue; inFlight?: FlightTable };
+}
+
+export interface OldestMessage {
+  /** 0 if no message is due or in flight. */
+  ageMs: number;
+  /** Only if the next in line is a dead letter. */
+  note?: DeadLetterNote | undefined;
+}
+
+const NONE: OldestMessage = { ageMs: 0 };
+
+interface Candidates {
+  owner: MessageOwner;
+  /** Those whose time must be read from their log. */
+  places: MessagePlace[];
+  /** Of the oldest message in flight, if there is one. */
+  inFlightAgeMs: number | undefined;
+}
+
+/**
+ * Finds how late each queue is, at no cost to delivery. A log is in the order of arrival and a
+ * schedule in that of due times, so only the front of each can be the oldest of its kind.
+ */
+export class OldestMessages {
+  private readonly reader: FactsReader;
+  private readonly clock: Clock;
+
+  constructor(store: Store) {
+    this.reader = new FactsReader(store.catalog.loader);
+    this.clock = store.volume.clock;
+  }
+
+  /** A queue whose oldest message is unknown is left out. */
+  async of(owners: Iterable<MessageOwner>): Promise<Map<MessageOwner, OldestMessage>> {
+    const { reader, clock } = this;
+    const found = new Map<MessageOwner, OldestMessage>();
+    const settle = ({ owner, inFlightAgeMs = 0 }: Candidates, facts: MessageFacts[]): void => {
+      const ages = facts.map(({ dueSince }) => clock.wall() - dueSince);
+      const ageMs = Math.round(Math.max(0, inFlightAgeMs, ...ages));
+      found.set(owner, { ageMs, note: facts[0]?.note });
+    };
+    const unread: Candidates[] = [];
+    for (const owner of owners) {
+      const candidates = this.candidatesOf(owner);
+      const { places, inFlightAgeMs } = candidates;
+      // The queue has no message at all, or they are lent out or in another node's mirror.
+      if (places.length === 0 && inFlightAgeMs === undefined) {
+        if (owner.depth === 0) found.set(owner, NONE);
+        continue;
+      }
+      const facts = reader.atHand(owner, places);
+      if (facts) settle(candidates, facts);
+      else unread.push(candidates);
+    }
+    if (unread.length === 0) return found;
+
+    const readOn = async (): Promise<void> => {
+      for (let next = unread.pop(); next; next = unread.pop()) {
+        const facts = await reader.read(next.owner, next.places);
+        if (facts) settle(next, facts);
+      }
+    };
+    await within(clock, READ_LIMIT_MS, Promise.all(Array.from({ length: READS_AT_ONCE }, readOn)));
+    unread.length = 0;
+    return found;
+  }
+
+  private candidatesOf(owner: MessageOwner): Candidates {
+    const { queue, inFlight } = owner.contents;
+    const { published, adopted, schedule, logs } = queue;
+    const now = this.clock.now();
+    const fronts: { lane: Lane; seq: number }[] = [];
+    if (published.size > 0) fronts.push({ lane: Lane.published, seq: published.first });
+    if (adopted.size > 0) fronts.push({ lane: Lane.adopted, seq: adopted.first });
+    if (schedule.firstDueAt <= now) {
+      const [first] = schedule.entries();
+      if (first) fronts.push(spanAt(first.key, 0, 0));
+    }
+    let inFlightAgeMs: number | undefined;
+    if (inFlight && inFlight.size > 0) {
+      const { publishedAt, deferredSlot } = oldestInFlight(inFlight);
+      inFlightAgeMs = this.clock.wall() - publishedAt;
+      if (deferredSlot !== NO_SLOT) fronts.push(inFlight.span(deferredSlot));
+    }
+    const places = fronts.map(({ lane, seq }) => ({ log: logs[lane], seq }));
+    return { owner, places, inFlightAgeMs };
+  }
+}
+
+/**
+ * The table does not know when a message that was published with a delay came due, so of those it
+ * gives the one that a consumer has had longest.
+ */
+function oldestInFlight(table: FlightTable): { publishedAt: number; deferredSlot: number } {
+  let [publishedAt, deferredSlot] = [Infinity, NO_SLOT];
+  for (const slot of table.select(() => true)) {
+    if (!isScheduled(table.span(slot).lane, 0)) {
+      publishedAt = Math.min(publishedAt, table.publishedAt(slot));
+    } else if (deferredSlot === NO_SLOT || table.takenAt(slot) < table.takenAt(deferredSlot)) {
+      deferredSlot = slot;
+    }
+  }
+  return { publishedAt, deferredSlot };
+}
