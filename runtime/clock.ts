@@ -74,6 +74,13 @@ export function sleep(clock: Clock, ms: number): Promise<void> {
   return new Promise((resolve) => clock.after(ms, resolve));
 }
 
+/** Long work waits for this between its slices, so that input and timers are served meanwhile. */
+export function nextTurn(clock: Clock): Promise<void> {
+  return new Promise((resolve) => {
+    clock.endOfTurn(resolve);
+  });
+}
+
 /** Resolves to whether `work` was done within `ms`. It goes on either way. */
 export function within(clock: Clock, ms: number, work: Promise<unknown>): Promise<boolean> {
   return new Promise((resolve, reject) => {

@@ -1,7 +1,6 @@
 import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { RangeSet } from './logs/range-set.js';
-import { DueHeap } from './queues/due-heap.js';
 
 const SEEDED = { seed: 1, numRuns: 200 };
 const upTo = (count: number, from = 0) =>
@@ -45,17 +44,16 @@ test('a union, and the ranges of a part, agree with the sets of their numbers', 
   );
 });
 
-test('a DueHeap gives entries by due time, then by age', () => {
+test('a difference and an intersection agree with the sets of their numbers', () => {
+  const numbers = fc.array(fc.nat(30), { maxLength: 30 });
   fc.assert(
-    fc.property(fc.array(fc.nat(20), { maxLength: 200, size: 'max' }), (times) => {
-      const entries = times.map((dueAt, key) => ({ dueAt, key, retries: key * 7 }));
-      const heap = new DueHeap();
-      for (const entry of entries) heap.push(entry);
-      expect(heap.countDueBy(10)).toBe(times.filter((time) => time <= 10).length);
-      const order = entries.map(() => [heap.get(0), heap.dropFirst()][0]);
-      expect(order).toEqual(entries.toSorted((a, b) => a.dueAt - b.dueAt));
-      expect(heap.firstDueAt).toBe(Infinity);
+    fc.property(numbers, numbers, (some, others) => {
+      const [mine, theirs] = [RangeSet.of(some), RangeSet.of(others)];
+      expect(mine.without(theirs)).toEqual(RangeSet.of(some.filter((n) => !others.includes(n))));
+      expect(mine.intersection(theirs)).toEqual(
+        RangeSet.of(some.filter((n) => others.includes(n))),
+      );
     }),
-    { ...SEEDED, numRuns: 50 },
+    SEEDED,
   );
 });

@@ -9,14 +9,11 @@ import {
   FrameReader,
   kindOfFrame,
 } from '../../../daemons/nsqd/copies/wire/frames.js';
-import {
-  encodeState,
-  entriesOfState,
-  splitEntries,
-} from '../../../daemons/nsqd/storage/format/bundle.js';
+import { entriesOfState, splitEntries } from '../../../daemons/nsqd/storage/format/bundle.js';
 import {
   encodeEntry,
   ENTRY_BODY,
+  headOfEntry,
   Kind,
   kindOf,
 } from '../../../daemons/nsqd/storage/format/entry.js';
@@ -90,7 +87,9 @@ async function recordLink(cluster: Cluster) {
 /** Damage behind a right checksum, which is what reaches the decoders. */
 function damagedEntry(entry: Buffer): fc.Arbitrary<Buffer> {
   if (kindOf(entry) === Kind.state)
-    return oneDamaged(entriesOfState(entry), damagedEntry).map(encodeState);
+    return oneDamaged(entriesOfState(entry), damagedEntry).map((parts) =>
+      Buffer.concat([headOfEntry(Kind.state, parts), ...parts]),
+    );
   const body = entry.subarray(ENTRY_BODY);
   const otherDigit = fc.tuple(fc.nat(), fc.nat(9)).map(([pick, digit]) => {
     const places = [...body.keys()].filter((at) => body[at]! < 0x3a && body[at]! >= 0x30);

@@ -2,6 +2,7 @@ import { frameLength, publishedAtMs } from '../../../../protocol/frames.js';
 import type { QueueLimits } from '../../../../protocol/limits.js';
 import { Alarm, type Clock } from '../../../../runtime/clock.js';
 import type { Queue, QueueOwner } from '../../storage/queues/queue.js';
+import { SCHEDULED_PER_TURN } from '../../storage/queues/schedule.js';
 import type { Run, Source } from '../../storage/queues/span.js';
 
 /** Expiry is exact on delivery. The sweep only frees space, so it can be lazy. */
@@ -101,7 +102,13 @@ export class Limiter implements LimitCounts {
     const { queue } = this;
     const most = droppingDepth(this.inForce) + queue.allowance;
     for (const source of queue.sources) {
-      const count = Math.min(source.size, queue.waiting - most);
+      let count = Math.min(source.size, queue.waiting - most);
+      if (source === queue.schedule && count > SCHEDULED_PER_TURN) {
+        count = SCHEDULED_PER_TURN;
+        this.clock.endOfTurn(() => {
+          this.trim();
+        });
+      }
       if (count <= 0) continue;
       source.dropFirst(count);
       this.droppedCount += count;

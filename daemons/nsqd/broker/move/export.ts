@@ -3,7 +3,7 @@ import { attemptsOf, framesIn, MessageField } from '../../../../protocol/frames.
 import { MAX_TRANSFER_MESSAGES, type ExportedMessage } from '../../../../protocol/transfer.js';
 import type { Clock } from '../../../../runtime/clock.js';
 import type { QueueView } from '../../storage/queues/queue.js';
-import { countOf, Lane, spanAt, type Run, type Span } from '../../storage/queues/span.js';
+import { countOf, Lane, type Run, type Span } from '../../storage/queues/span.js';
 
 /** A page ends with the message that takes it past this. */
 const PAGE_BYTES = 2 * 1024 * 1024;
@@ -59,20 +59,18 @@ export async function exportPage(queue: QueueView, from: Bookmark, clock: Clock)
 function owedBetween(queue: QueueView, lane: Lane, from: number, to: number): Span[] {
   if (from >= to) return [];
   const owed = queue.owed();
-  let [spans, cutoff]: [Span[], number] = [[], to];
-  const offer = (span: Span): void => {
-    if (span.lane !== lane || span.seq < from || span.seq >= cutoff) return;
-    if (spans.push(span) < 2 * MAX_TRANSFER_MESSAGES) return;
-    spans = lowest(spans);
-    cutoff = spans.at(-1)?.seq ?? to;
-  };
+  const spans: Span[] = [];
   if (lane === Lane.published || lane === Lane.adopted) {
     const ranges = lane === Lane.published ? owed.published : owed.adopted;
     for (const [seq, end] of ranges.ranges(from, to)) {
-      offer({ lane, seq, count: end - seq, retries: 0, dueAt: 0 });
+      const span = { lane, seq, count: end - seq, retries: 0, dueAt: 0 };
+      if (spans.push(span) === MAX_TRANSFER_MESSAGES) break;
     }
   }
-  for (const { key, retries, dueAt } of owed.scheduled()) offer(spanAt(key, retries, dueAt));
+  const most = spans.length + MAX_TRANSFER_MESSAGES;
+  for (const span of owed.scheduled().from(lane, from)) {
+    if (span.seq >= to || spans.push(span) === most) break;
+  }
   return lowest(spans);
 }
 

@@ -5,6 +5,7 @@ import { lackingBodies } from '../../storage/replication/bodies.js';
 import { check } from '../../storage/replication/errors.js';
 import { covers } from '../../storage/replication/history.js';
 import { parseJson } from '../../storage/replication/schemas.js';
+import { verifyState, type VerifiedState } from '../../storage/replication/state.js';
 import { soundEntries } from '../../storage/replication/verify.js';
 import { TICK_MS, type CopiesContext } from '../context.js';
 import {
@@ -40,6 +41,8 @@ export class Follower implements LinkOwner {
   private stage: 'new' | 'opening' | 'welcomed' | 'following' | 'ended' = 'new';
   private mirror: Mirror | undefined;
   private count = 0;
+  /** While the state is being verified: the frames that have come behind it. */
+  private behindState: Buffer[] | undefined;
   /** For a write and for a sync: the last that was waited for, and the frames that it covers. */
   private readonly awaited: ({ stored: Promise<void>; count: number } | undefined)[] = [];
   private skews: number[] = [];
@@ -88,9 +91,14 @@ export class Follower implements LinkOwner {
 
   private take(frame: Buffer): void {
     const { mirror } = this;
+    if (this.behindState) {
+      this.behindState.push(frame);
+      return;
+    }
     if (kindOfFrame(frame) === FrameKind.entries) {
       check(mirror !== undefined, 'entries came before the welcome');
-      this.store(mirror, entriesOf(frame));
+      if (this.count++ === 0) this.begin(mirror, entriesOf(frame));
+      else this.store(mirror, entriesOf(frame));
       return;
     }
     const message = parseJson(fromOrigin, jsonOf(frame));
@@ -133,26 +141,48 @@ export class Follower implements LinkOwner {
     this.say({ say: 'welcome' });
   }
 
+  private begin(mirror: Mirror, frame: EntriesFrame): void {
+    const frames: Buffer[] = (this.behindState = []);
+    const verified = verifyState(frame.entries, this.context.clock);
+    this.link.holdBack(verified.then(ignore));
+    verified
+      .then((state) => {
+        this.behindState = undefined;
+        if (this.stage !== 'ended') this.storeState(mirror, state, frame);
+        for (const next of frames) if (this.stage !== 'ended') this.take(next);
+      })
+      .catch((error: unknown) => {
+        this.end(messageOf(error));
+      });
+  }
+
+  private storeState(mirror: Mirror, state: VerifiedState, frame: EntriesFrame): void {
+    const { store } = mirror;
+    if (store.catalog.journal.failure) throw store.catalog.journal.failure;
+    mirror.follow.replace(state, frame.position);
+    this.stage = 'following';
+    this.saveSkew(mirror);
+    if (!mirror.record.isSound) mirror.update({ isSound: true });
+    // A move that is under way keeps only what was owed before.
+    store.catalog.sweep(true);
+    void this.wish(mirror, store.settled());
+    this.confirm(mirror, frame.confirm);
+  }
+
   private store(mirror: Mirror, { entries: bytes, position, confirm }: EntriesFrame): void {
     const { store } = mirror;
     const { journal } = store.catalog;
     const entries = soundEntries(bytes);
-    const isFirst = this.count++ === 0;
-    const hasState = entries.some((entry) => kindOf(entry) === Kind.state);
-    check(hasState === isFirst, 'the entries of a link start with one state');
     if (journal.failure) throw journal.failure;
     // Progress frees space, so only messages need room. A holder without room must not join.
     const hasBodies = entries.some((entry) => kindOf(entry) <= Kind.copy);
     if (hasBodies || this.count === 2) store.admit(bytes.length, 0);
     mirror.follow.apply(entries, position);
-    if (isFirst) {
-      this.stage = 'following';
-      this.saveSkew(mirror);
-      if (!mirror.record.isSound) mirror.update({ isSound: true });
-      // A move that is under way keeps only what was owed before.
-      store.catalog.sweep(true);
-      void this.wish(mirror, store.settled());
-    }
+    this.confirm(mirror, confirm);
+  }
+
+  private confirm({ store }: Mirror, confirm: number): void {
+    const { journal } = store.catalog;
     if (store.isBackedUp) this.link.holdBack(journal.written());
     if (confirm & Confirm.written) this.confirmWhen(journal.written(), false);
     if (confirm & Confirm.synced) this.confirmWhen(journal.synced(), true);

@@ -91,20 +91,22 @@ export class TakeOver {
       ),
     ]);
     for (const lesson of lessons) {
-      if (lesson.status === 'fulfilled' && lesson.value && this.isOn()) this.apply(lesson.value);
+      if (lesson.status === 'fulfilled' && lesson.value && this.isOn())
+        await this.apply(lesson.value);
     }
     const failure = lessons.find((lesson) => lesson.status === 'rejected');
     this.failedLessons = failure ? this.failedLessons + 1 : 0;
     if (failure && this.failedLessons <= MAX_FAILED_LESSONS) throw failure.reason;
   }
 
-  private apply(outline: AcknowledgedSet): void {
+  private async apply(outline: AcknowledgedSet): Promise<void> {
     const { store, history, record } = this.mirror;
     // Otherwise the two may mean different messages by one number. Within an epoch, they cannot.
     const isSameEpoch = outline.history.at(-1)?.epoch === history.at(-1)?.epoch;
     const isLater = record.isSound && covers(history, outline.history);
     if (!isSameEpoch && !isLater && !covers(outline.history, history)) return;
-    dropAcknowledged(store.catalog, outline);
+    await dropAcknowledged(store.catalog, outline);
+    if (!this.isOn()) return;
     const listed = new Set(outline.queues.map(({ id }) => id));
     const isDeleted = ({ id }: Queue): boolean => id < outline.nextQueueId && !listed.has(id);
     for (const topic of [...store.catalog.topics.values()]) {

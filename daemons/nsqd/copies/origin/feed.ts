@@ -58,6 +58,8 @@ export class Feed implements LinkOwner {
   private readonly openedAt: number;
   private readonly unwritten: Sent[] = [];
   private readonly unsynced: Sent[] = [];
+  /** While the state is being encoded: a place for its frame, and the frames that follow it. */
+  private behindState: Buffer[][] | undefined;
   private last = { count: 0, group: 0, position: 0 };
   /** Counted in ticks, so that a pause of this process is not taken for the holder's. */
   private silentTicks = 0;
@@ -97,12 +99,18 @@ export class Feed implements LinkOwner {
     return now - Math.min(this.unwritten[0]?.at ?? now, this.unsynced[0]?.at ?? now);
   }
 
-  /** `entries` are the state as of that group, and the messages that still wait for a holder. */
-  join([state, ...waiting]: [Buffer, ...Buffer[]], group: number, position: number): void {
+  /** The `state` is as of that group, and the `waiting` messages still wait for a holder. */
+  join(state: Promise<Buffer[]>, waiting: Buffer[], group: number, position: number): void {
     this.stage = 'joining';
     this.last.position = position;
+    const frames: Buffer[][] = (this.behindState = []);
     // Alone, as a holder whose disk is full must still learn what it can free.
-    this.send(entriesFrame([state], position, 0), { group: 0, bytes: 0 }, 0);
+    this.send([], { group: 0, bytes: 0 }, 0);
+    void state.then((parts) => {
+      frames[0] = entriesFrame(parts, position, 0);
+      this.behindState = undefined;
+      for (const frame of frames) if (this.stage !== 'ended') this.link.write(frame);
+    });
     const { synced } = Confirm;
     this.send(entriesFrame(waiting, position, synced), { group, bytes: 0 }, synced);
   }
@@ -125,7 +133,7 @@ export class Feed implements LinkOwner {
   }
 
   say(message: FromOrigin): void {
-    if (this.stage !== 'ended') this.link.write(jsonFrame(message));
+    if (this.stage !== 'ended') this.write(jsonFrame(message));
   }
 
   tick(): void {
@@ -169,7 +177,12 @@ export class Feed implements LinkOwner {
     this.unwritten.push(sent);
     this.unwrittenBytes += bytes;
     if (confirm & Confirm.synced) this.unsynced.push(sent);
-    this.link.write(frame);
+    this.write(frame);
+  }
+
+  private write(frame: Buffer[]): void {
+    if (this.behindState) this.behindState.push(frame);
+    else this.link.write(frame);
   }
 
   private take(frame: Buffer): void {

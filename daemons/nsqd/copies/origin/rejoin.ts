@@ -54,7 +54,7 @@ export class Rejoin {
     const { store } = broker;
     if (this.learnt.get(mirror.id) !== mirror.messages) {
       const outline = await peers.outlineOf(address, mirror.volume, mirror.id);
-      const skipped = outline ? this.apply(outline) : 0;
+      const skipped = outline ? await this.apply(outline) : 0;
       if (skipped > 0)
         logger.info({ holder: address, skipped }, 'skipped messages that were taken over');
     }
@@ -64,7 +64,7 @@ export class Rejoin {
     await peers.ask(address, { ask: 'forget', mirror: mirror.id });
   }
 
-  private apply(outline: AcknowledgedSet): number {
+  private async apply(outline: AcknowledgedSet): Promise<number> {
     const { catalog } = this.context.broker.store;
     if (covers(this.roster.history, outline.history)) return dropAcknowledged(catalog, outline);
     // The mirror has entries that this volume lost, whose numbers may have been used again.

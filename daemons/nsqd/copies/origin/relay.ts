@@ -40,7 +40,7 @@ export class Relay implements JournalReader, Holders {
   private waitingBytes = 0;
   /** The last groups that were let go, as written and as synced. */
   private readonly released = { written: 0, synced: 0 };
-  private joining: { feeds: Feed[]; state: Buffer } | undefined;
+  private joining: { feeds: Feed[]; state: Promise<Buffer[]> } | undefined;
 
   constructor(private readonly context: CopiesContext) {
     this.catalog = context.broker.store.catalog;
@@ -106,8 +106,8 @@ export class Relay implements JournalReader, Holders {
       for (const feed of this.feeds) feed.follow(frame, group.number, group.position, confirm);
     }
     for (const feed of joining?.feeds.filter(({ stage }) => stage === 'welcomed') ?? []) {
-      const state = joining?.state as Buffer;
-      feed.join([state, ...this.waitingBodies(group)], group.number, group.position);
+      const state = joining?.state as Promise<Buffer[]>;
+      feed.join(state, this.waitingBodies(group), group.number, group.position);
     }
     this.joining = undefined;
     this.settle();

@@ -1,15 +1,4 @@
-import { lengthOf } from '../disk/disk.js';
-import { encodeEntry, ENTRY_BODY, Kind, lengthAt } from './entry.js';
-
-/** The entries that describe every queue, as one entry, so that a crash keeps all or none. */
-export function encodeState(entries: readonly Buffer[]): Buffer {
-  return encodeEntry(Kind.state, ENTRY_BODY + lengthOf(entries), (state) => {
-    entries.reduce((at, entry) => {
-      entry.copy(state, at);
-      return at + entry.length;
-    }, ENTRY_BODY);
-  });
-}
+import { ENTRY_BODY, lengthAt } from './entry.js';
 
 export function entriesOfState(state: Buffer): Buffer[] {
   return splitEntries(state.subarray(ENTRY_BODY));

@@ -34,6 +34,17 @@ export function encodeEntry(kind: Kind, length: number, fill: (entry: Buffer) =>
   return entry;
 }
 
+/** The first bytes of an entry whose fields are `parts`, for one that is too large to be copied. */
+export function headOfEntry(kind: Kind, parts: readonly Buffer[]): Buffer {
+  const head = Buffer.alloc(ENTRY_BODY);
+  const length = parts.reduce((sum, part) => sum + part.length, ENTRY_BODY);
+  head.writeUInt32BE(length, Head.length);
+  head[Head.kind] = kind;
+  const checksum = parts.reduce((sum, part) => crc32(part, sum), crc32(head.subarray(Head.length)));
+  head.writeUInt32BE(checksum, Head.checksum);
+  return head;
+}
+
 export function kindOf(entry: Buffer): number {
   return entry.readUInt8(Head.kind);
 }

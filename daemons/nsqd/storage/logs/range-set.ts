@@ -1,3 +1,6 @@
+/** Which numbers two sets give: bit 1 keeps those only in the first, 2 only in the second, 3 in both. */
+const Keep = { either: 0b1110, onlyFirst: 0b0010, both: 0b1000 } as const;
+
 /** A set of record numbers, as sorted ranges that include their start and not their end. */
 export class RangeSet {
   size = 0;
@@ -6,9 +9,14 @@ export class RangeSet {
 
   /** Reads what `toDeltas` gave. */
   static fromDeltas(deltas: readonly number[]): RangeSet {
-    const set = new RangeSet();
     let bound = 0;
-    set.bounds = deltas.map((delta) => (bound += delta));
+    return RangeSet.fromBounds(deltas.map((delta) => (bound += delta)));
+  }
+
+  /** It keeps the list, which must be start, end, start, end, and strictly increasing. */
+  static fromBounds(bounds: number[]): RangeSet {
+    const set = new RangeSet();
+    set.bounds = bounds;
     set.size = set.countBetween(0, set.bounds.length);
     return set;
   }
@@ -26,6 +34,10 @@ export class RangeSet {
       if (number >= set.end) set.add(number, number + 1);
     }
     return set;
+  }
+
+  get rangeCount(): number {
+    return this.bounds.length / 2;
   }
 
   /** One past the highest number, or 0. */
@@ -71,30 +83,28 @@ export class RangeSet {
     }
   }
 
-  /** A new set, made in one pass over both. */
+  /** A new set of those that are in either. */
   union(other: RangeSet): RangeSet {
-    const union = new RangeSet();
-    const [mine, theirs] = [this.bounds, other.bounds];
-    for (let a = 0, b = 0; a < mine.length || b < theirs.length;) {
-      const isMine = (mine[a] ?? Infinity) <= (theirs[b] ?? Infinity);
-      const [bounds, index] = isMine ? [mine, (a += 2)] : [theirs, (b += 2)];
-      union.add(Math.max(bounds[index - 2] ?? 0, union.end), bounds[index - 1] ?? 0);
-    }
-    return union;
+    if (other.size === 0) return this.copy();
+    return this.size === 0 ? other.copy() : this.combine(other, Keep.either);
   }
 
   /** A new set of those that `other` lacks. */
   without(other: RangeSet): RangeSet {
-    const rest = new RangeSet();
-    for (const [from, to] of this.ranges()) {
-      let start = from;
-      for (const [cutFrom, cutTo] of other.ranges(from, to)) {
-        rest.add(start, cutFrom);
-        start = cutTo;
-      }
-      rest.add(start, to);
-    }
-    return rest;
+    if (this.size === 0 || other.size === 0) return this.copy();
+    return this.combine(other, Keep.onlyFirst);
+  }
+
+  /** A new set of those that `other` has too. */
+  intersection(other: RangeSet): RangeSet {
+    return this.size === 0 || other.size === 0 ? new RangeSet() : this.combine(other, Keep.both);
+  }
+
+  copy(): RangeSet {
+    const copy = new RangeSet();
+    copy.bounds = this.bounds.slice();
+    copy.size = this.size;
+    return copy;
   }
 
   /** The lowest number from `value` on, or Infinity. */
@@ -122,14 +132,40 @@ export class RangeSet {
   }
 
   countIn(from: number, to: number): number {
+    const { bounds } = this;
+    const passed = this.boundsUpTo(from);
     let count = 0;
-    for (const range of this.ranges(from, to)) count += range[1] - range[0];
+    for (let index = passed - (passed % 2); index < bounds.length; index += 2) {
+      const start = bounds[index] as number;
+      if (start >= to) break;
+      count += Math.min(bounds[index + 1] as number, to) - Math.max(start, from);
+    }
     return count;
   }
 
   /** Each bound as its distance from the one before, which keeps a checkpoint short. */
   toDeltas(): number[] {
-    return this.bounds.map((bound, index) => bound - (this.bounds[index - 1] ?? 0));
+    const { bounds } = this;
+    return bounds.map((bound, index) =>
+      index > 0 ? bound - (bounds[index - 1] as number) : bound,
+    );
+  }
+
+  /** One pass over the bounds of both, which makes no object for a range. */
+  private combine({ bounds: theirs }: RangeSet, keep: number): RangeSet {
+    const mine = this.bounds;
+    const bounds = new Array<number>(mine.length + theirs.length);
+    let length = 0;
+    for (let a = 0, b = 0; a < mine.length || b < theirs.length;) {
+      const isMine =
+        b === theirs.length || (a < mine.length && (mine[a] as number) <= (theirs[b] as number));
+      const bound = (isMine ? mine[a++] : theirs[b++]) as number;
+      if (isMine && b < theirs.length && theirs[b] === bound) b++;
+      const isKept = (keep >> ((a & 1) + 2 * (b & 1))) & 1;
+      if (isKept !== (length & 1)) bounds[length++] = bound;
+    }
+    bounds.length = length;
+    return RangeSet.fromBounds(bounds);
   }
 
   private assign(from: number, to: number, present: boolean): void {

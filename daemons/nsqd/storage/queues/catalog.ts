@@ -99,8 +99,8 @@ export class Catalog implements TopicHost {
     const { use } = this.volume;
     use.scheduled = use.extents = 0;
     for (const { queues } of this.topics.values()) {
-      use.scheduled += queues.held.schedule.sizeAtMost;
-      for (const { schedule } of queues.channels.values()) use.scheduled += schedule.sizeAtMost;
+      use.scheduled += queues.held.schedule.size;
+      for (const { schedule } of queues.channels.values()) use.scheduled += schedule.size;
       for (const { extents } of queues.logs) use.extents += extents.length;
     }
   }

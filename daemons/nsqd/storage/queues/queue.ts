@@ -4,11 +4,23 @@ import type { Log } from '../logs/log.js';
 import { RangeSet } from '../logs/range-set.js';
 import type { Volume } from '../volume.js';
 import { Cursor } from './cursor.js';
-import type { DueEntry } from './due-heap.js';
+import type { DueTable } from './due-table.js';
 import { Loan } from './loan.js';
-import { Schedule } from './schedule.js';
+import { Schedule, SCHEDULED_PER_TURN } from './schedule.js';
 import { Shelf } from './shelf.js';
-import { countOf, isScheduled, keyOf, Lane, spanAt, type Source, type Span } from './span.js';
+import {
+  countOf,
+  isScheduled,
+  keyOf,
+  Lane,
+  LANES,
+  type ByLane,
+  type Source,
+  type Span,
+} from './span.js';
+
+/** When a scheduled message is next due, and how often it has failed. */
+export type Retry = Pick<Span, 'dueAt' | 'retries'>;
 
 /** Whoever delivers a queue's messages. */
 export interface QueueUser {
@@ -33,7 +45,8 @@ export interface Owed {
   adopted: RangeSet;
   /** How many of them do not wait, because they are in flight or lent. */
   taken: number;
-  scheduled: () => Generator<DueEntry>;
+  /** A copy of the schedule, with those that were taken from it. Ask before the queue changes. */
+  scheduled: () => DueTable;
 }
 
 /** Lets someone read any of a queue's messages, and change nothing. */
@@ -73,7 +86,7 @@ export class Queue {
   readonly adopted: Cursor;
   readonly schedule: Schedule;
   /** What has become of scheduled messages since the journal was last told. Undefined is finished. */
-  unsaved: Map<number, DueEntry | undefined> | undefined;
+  unsaved: Map<number, Retry | undefined> | undefined;
 
   private readonly shelf: Shelf;
   private readonly owner: QueueOwner;
@@ -138,7 +151,7 @@ export class Queue {
     for (let one = seq; one < seq + count; one++) {
       const key = keyOf(lane, one);
       this.schedule.add({ lane, seq: one, count: 1, retries, dueAt });
-      this.note(key, { key, dueAt, retries });
+      this.note(key, { dueAt, retries });
     }
   }
 
@@ -149,38 +162,45 @@ export class Queue {
       this.owner.changed(false);
       return;
     }
-    this.schedule.edit(keyOf(lane, seq));
+    this.schedule.table.delete(keyOf(lane, seq));
     this.note(keyOf(lane, seq), undefined);
   }
 
-  /** Finishes those that wait and are in `settled`, which is by lane. Says how many they were. */
-  discardAll(settled: readonly RangeSet[]): number {
+  /**
+   * Finishes those that wait and are in `settled`, which is by lane, and says how many they were.
+   * Scheduled messages cost time one by one, so it leaves those beyond `mostScheduled`.
+   */
+  discardAll(settled: readonly RangeSet[], mostScheduled = Infinity): number {
     const before = this.waiting;
     for (const lane of [Lane.published, Lane.adopted]) {
       const cursor = this.cursorOf(lane);
       cursor.waiting = cursor.waiting.without(settled[lane] ?? new RangeSet());
     }
-    const keys: number[] = [];
-    for (const { key } of this.schedule.entries()) {
-      const { lane, seq } = spanAt(key, 0, 0);
-      if (settled[lane]?.overlaps(seq, seq + 1)) keys.push(key);
-    }
-    for (const key of keys) {
-      this.schedule.edit(key);
-      this.note(key, undefined);
+    const { table } = this.schedule;
+    const least = Math.max(0, table.size - mostScheduled);
+    for (const lane of LANES) {
+      const some = settled[lane];
+      if (!some?.size || table.size === least) continue;
+      for (const [from, to] of table.seqsOf(lane).intersection(some).ranges()) {
+        for (let seq = from; seq < to && table.size > least; seq++) {
+          table.delete(keyOf(lane, seq));
+          this.note(keyOf(lane, seq), undefined);
+        }
+        if (table.size === least) break;
+      }
     }
     if (this.waiting < before) this.owner.changed(false);
     return before - this.waiting;
   }
 
-  /** Takes up to `most` of those that wait, due or not, queued ones first. */
-  takeSpans(most: number): Span[] {
+  /** Takes up to `most` of those that wait, queued ones first, then those due by `dueBy`. */
+  takeSpans(most: number, dueBy = Infinity): Span[] {
     const queued = this.published.takeSpans(most);
     const adopted = this.adopted.takeSpans(most - countOf(queued));
     return [
       ...queued,
       ...adopted,
-      ...this.schedule.takeSpans(most - countOf(queued) - countOf(adopted)),
+      ...this.schedule.takeSpans(most - countOf(queued) - countOf(adopted), dueBy),
     ];
   }
 
@@ -216,25 +236,31 @@ export class Queue {
   }
 
   owed(): Owed {
-    const taken = [...this.user.taken(), ...this.loans.flatMap(({ spans }) => spans)];
-    const rangesOf = (lane: Lane): RangeSet => {
-      const ranges = new RangeSet();
-      const own = taken.filter((span) => span.lane === lane && span.retries === 0);
-      for (const { seq, count } of own.sort((a, b) => a.seq - b.seq)) ranges.add(seq, seq + count);
-      return ranges.union(this.cursorOf(lane).waiting);
-    };
-    const { schedule } = this;
+    const taken = this.taken();
+    const unscheduled = taken.filter(({ lane, retries }) => !isScheduled(lane, retries));
     return {
-      published: rangesOf(Lane.published),
-      adopted: rangesOf(Lane.adopted),
+      published: this.published.waiting.union(seqsIn(unscheduled, Lane.published)),
+      adopted: this.adopted.waiting.union(seqsIn(unscheduled, Lane.adopted)),
       taken: countOf(taken),
-      *scheduled() {
-        yield* schedule.entries();
+      scheduled: () => {
+        const table = this.schedule.table.copy();
         for (const { lane, seq, retries, dueAt } of taken) {
-          if (isScheduled(lane, retries)) yield { key: keyOf(lane, seq), retries, dueAt };
+          if (isScheduled(lane, retries)) table.set(keyOf(lane, seq), dueAt, retries);
         }
+        return table;
       },
     };
+  }
+
+  /** The numbers of all that it owes, scheduled or not. The sets are the caller's. */
+  owedByLane(): ByLane<RangeSet> {
+    const taken = this.taken();
+    return LANES.map((lane) => {
+      let seqs = this.schedule.table.seqsOf(lane);
+      if (!isScheduled(lane, 0)) seqs = seqs.union(this.cursorOf(lane).waiting);
+      const own = seqsIn(taken, lane);
+      return own.size > 0 ? seqs.union(own) : seqs;
+    }) as ByLane<RangeSet>;
   }
 
   /** Adds what another queue of its topic owes, from the given numbers of the topic's logs on. */
@@ -242,14 +268,7 @@ export class Queue {
     const before = this.published.size;
     for (const range of published.ranges(from[Lane.published]))
       this.published.waiting.add(...range);
-    let count = this.published.size - before;
-    for (const { key, retries, dueAt } of scheduled()) {
-      const span = spanAt(key, retries, dueAt);
-      if (span.seq < from[span.lane === Lane.published ? 0 : 1]) continue;
-      this.schedule.add(span);
-      count++;
-    }
-    return count;
+    return this.published.size - before + this.schedule.addAll(scheduled(), from);
   }
 
   /** Finishes all that waits or is lent. Its user must forget what it has taken. */
@@ -272,9 +291,23 @@ export class Queue {
     return lane === Lane.published ? this.published : this.adopted;
   }
 
-  private note(key: number, entry: DueEntry | undefined): void {
-    if (!this.inMemory) (this.unsaved ??= new Map()).set(key, entry);
-    // A due time is a promise to the consumer. A finish that is forgotten only repeats a message.
-    this.owner.changed(entry !== undefined && !this.inMemory);
+  /** Those that are in flight or lent. */
+  private taken(): Span[] {
+    return [...this.user.taken(), ...this.loans.flatMap(({ spans }) => spans)];
   }
+
+  private note(key: number, retry: Retry | undefined): void {
+    const count = this.inMemory ? 0 : (this.unsaved ??= new Map()).set(key, retry).size;
+    // A due time is a promise to the consumer. A finish that is forgotten only repeats a message,
+    // so finishes are saved early only before they are too many for one turn.
+    this.owner.changed(count >= (retry ? 1 : SCHEDULED_PER_TURN));
+  }
+}
+
+/** The numbers of those spans that are in the lane. */
+function seqsIn(spans: readonly Span[], lane: Lane): RangeSet {
+  const seqs = new RangeSet();
+  const own = spans.filter((span) => span.lane === lane).sort((a, b) => a.seq - b.seq);
+  for (const { seq, count } of own) seqs.add(seq, seq + count);
+  return seqs;
 }

@@ -1,9 +1,10 @@
 // The entries that say what a queue is and owes.
 import { encodeChange, type QueueRecord } from '../format/changes.js';
 import type { DueTimes } from '../format/due-times.js';
-import { FINISHED, SCHEDULE, type ScheduleRow } from '../format/tables.js';
-import type { DueEntry } from './due-heap.js';
-import type { Owed, Queue } from './queue.js';
+import { FINISHED, MAX_ROWS, SCHEDULE, type ScheduleRow } from '../format/tables.js';
+import type { DuePage } from './due-page.js';
+import type { DueTable } from './due-table.js';
+import type { Owed, Queue, Retry } from './queue.js';
 
 export interface RecordedTopic {
   readonly held: Queue;
@@ -29,21 +30,48 @@ export function queueEntry({ held, discovering }: RecordedTopic, queue: Queue, o
   return encodeChange({ op: 'queue', ...record });
 }
 
-/** The whole schedule. */
-export function scheduleEntries(queue: Queue, owed: Owed, times: DueTimes): Generator<Buffer> {
-  function* rows(): Generator<ScheduleRow> {
-    for (const entry of owed.scheduled()) yield rowOf(entry.key, entry, times);
+/** A whole schedule. Each entry is made only when it is asked for, so the table must be a copy. */
+export function* scheduleEntries(id: number, table: DueTable, times: DueTimes): Generator<Buffer> {
+  if (table.size === 0) return;
+  const cells = new Float64Array(Math.min(table.size, MAX_ROWS) * SCHEDULE.columns);
+  let filled = 0;
+  for (const page of table.pages()) {
+    if (filled + page.size * SCHEDULE.columns > cells.length) {
+      yield SCHEDULE.entryOf(id, cells.subarray(0, filled));
+      filled = 0;
+    }
+    filled = fill(cells, filled, page, times);
   }
-  return SCHEDULE.encode(queue.id, rows());
+  yield SCHEDULE.entryOf(id, cells.subarray(0, filled));
+}
+
+/** Adds the rows of one of the entries that `scheduleEntries` gave. */
+export function readScheduleEntry(entry: Buffer, table: DueTable, times: DueTimes): void {
+  const cells = SCHEDULE.cellsOf(entry);
+  for (let at = 0; at < cells.length; at += SCHEDULE.columns) {
+    const dueAt = times.fromStored(cells[at + 1] as number);
+    table.set(cells[at] as number, dueAt, cells[at + 2] as number);
+  }
 }
 
 /** What has changed in the schedule since the last call. */
 export function takeScheduleChanges(queue: Queue, times: DueTimes): Generator<Buffer> {
-  const rows = [...(queue.unsaved ?? [])].map(([key, entry]) => rowOf(key, entry, times));
+  const rows = [...(queue.unsaved ?? [])].map(([key, retry]) => rowOf(key, retry, times));
   queue.unsaved = undefined;
   return SCHEDULE.encode(queue.id, rows);
 }
 
-function rowOf(key: number, entry: DueEntry | undefined, times: DueTimes): ScheduleRow {
-  return entry ? [key, times.toStored(entry.dueAt), entry.retries] : [key, FINISHED, 0];
+function rowOf(key: number, retry: Retry | undefined, times: DueTimes): ScheduleRow {
+  return retry ? [key, times.toStored(retry.dueAt), retry.retries] : [key, FINISHED, 0];
+}
+
+/** Puts a page's rows into `cells` from `at` on, and gives where they end. */
+function fill(cells: Float64Array, at: number, page: DuePage, times: DueTimes): number {
+  let end = at;
+  for (let row = 0; row < page.size; row++) {
+    cells[end++] = page.key(row);
+    cells[end++] = times.toStored(page.dueAt(row));
+    cells[end++] = page.retries(row);
+  }
+  return end;
 }

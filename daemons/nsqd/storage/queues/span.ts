@@ -5,7 +5,10 @@
 export const Lane = { published: 0, deferred: 1, adopted: 2, adoptedDeferred: 3 } as const;
 export type Lane = (typeof Lane)[keyof typeof Lane];
 
-const LANES = 4;
+export const LANES: readonly Lane[] = Object.values(Lane);
+export type ByLane<Value> = [Value, Value, Value, Value];
+
+const LANE_COUNT = 4;
 
 /** Consecutive messages of one log. One that has a due time or was retried stands alone. */
 export interface Span {
@@ -47,11 +50,20 @@ export function isScheduled(lane: Lane, retries: number): boolean {
 
 /** One number for a message among all those of a queue. */
 export function keyOf(lane: Lane, seq: number): number {
-  return seq * LANES + lane;
+  return seq * LANE_COUNT + lane;
+}
+
+export function laneOf(key: number): Lane {
+  // A mask is exact for any safe integer, and far quicker than the remainder of a double.
+  return (key & (LANE_COUNT - 1)) as Lane;
+}
+
+export function seqOf(key: number): number {
+  return Math.floor(key / LANE_COUNT);
 }
 
 export function spanAt(key: number, retries: number, dueAt: number): Span {
-  return { lane: (key % LANES) as Lane, seq: Math.floor(key / LANES), count: 1, retries, dueAt };
+  return { lane: laneOf(key), seq: seqOf(key), count: 1, retries, dueAt };
 }
 
 export function countOf(spans: readonly Span[]): number {

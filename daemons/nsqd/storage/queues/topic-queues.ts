@@ -5,9 +5,9 @@ import { Log } from '../logs/log.js';
 import { RangeSet } from '../logs/range-set.js';
 import type { Volume } from '../volume.js';
 import { Queue, type QueueOwner } from './queue.js';
-import { Lane, spanAt } from './span.js';
+import { Lane } from './span.js';
 
-/** A sweep that had to look at this many scheduled messages or extents waits 1 ms before the next. */
+/** A sweep that had to look at this many ranges or extents waits 1 ms before the next. */
 const SWEPT_PER_MS_OF_REST = 100;
 
 /**
@@ -56,7 +56,7 @@ export class TopicQueues {
   /** Whether an ephemeral channel may be finishing a message that is still held back. */
   get hasLentBacklog(): boolean {
     const { held } = this;
-    return this.lendsBacklog && held.queued + held.schedule.sizeAtMost > 0;
+    return this.lendsBacklog && held.queued + held.schedule.size > 0;
   }
 
   /** Every queue that outlives the process. */
@@ -111,31 +111,25 @@ export class TopicQueues {
   sweep(isNeeded: boolean, visit?: (log: Log, needed: RangeSet) => void): boolean {
     const now = this.volume.clock.now();
     if (!isNeeded && now < this.sweepNotBefore) return false;
-    const sweepLog = (log: Log, ranges: RangeSet, seqs: readonly number[]): void => {
+    let work = 0;
+    const sweepLog = (log: Log, needed: RangeSet): void => {
       if (log.extents.length === 0 && !visit) return;
-      const needed = seqs.length > 0 ? ranges.union(RangeSet.of(seqs)) : ranges;
+      work += needed.rangeCount + log.extents.length;
       visit?.(log, needed);
       log.sweep(needed, this.forget);
     };
-    const [published, deferred] = this.held.logs;
-    const shared: [number[], number[]] = [[], []];
-    let ranges = new RangeSet();
-    for (const queue of [this.held, ...this.channels.values()]) {
-      const owed = queue.owed();
-      const seqs: [number[], number[], number[], number[]] = [...shared, [], []];
-      for (const { key } of owed.scheduled()) {
-        const { lane, seq } = spanAt(key, 0, 0);
-        seqs[lane].push(seq);
+    let [published, deferred] = this.held.owedByLane();
+    for (const channel of this.channels.values()) {
+      const owed = channel.owedByLane();
+      work += owed[Lane.published].rangeCount + owed[Lane.deferred].rangeCount;
+      published = published.union(owed[Lane.published]);
+      deferred = deferred.union(owed[Lane.deferred]);
+      for (const lane of [Lane.adopted, Lane.adoptedDeferred]) {
+        sweepLog(channel.logs[lane], owed[lane]);
       }
-      ranges = ranges.union(owed.published);
-      if (queue === this.held) continue;
-      const { logs } = queue;
-      sweepLog(logs[Lane.adopted], owed.adopted, seqs[Lane.adopted]);
-      sweepLog(logs[Lane.adoptedDeferred], new RangeSet(), seqs[Lane.adoptedDeferred]);
     }
-    sweepLog(published, ranges, shared[Lane.published]);
-    sweepLog(deferred, new RangeSet(), shared[Lane.deferred]);
-    const work = shared[0].length + shared[1].length + published.extents.length;
+    sweepLog(this.held.logs[Lane.published], published);
+    sweepLog(this.held.logs[Lane.deferred], deferred);
     this.sweepNotBefore = now + Math.floor(work / SWEPT_PER_MS_OF_REST);
     return true;
   }

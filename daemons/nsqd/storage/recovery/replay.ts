@@ -9,7 +9,9 @@ import { Extent } from '../logs/extent.js';
 import type { Log } from '../logs/log.js';
 import { RangeSet } from '../logs/range-set.js';
 import type { Catalog } from '../queues/catalog.js';
+import type { DueTable } from '../queues/due-table.js';
 import type { Queue } from '../queues/queue.js';
+import { readScheduleEntry } from '../queues/records.js';
 import { Lane, spanAt } from '../queues/span.js';
 import type { TopicQueues } from '../queues/topic-queues.js';
 
@@ -57,7 +59,7 @@ export class Replay {
     const kind = kindOf(entry);
     if (kind === Kind.change) this.change(decodeChange(entry));
     else if (kind === Kind.schedule) this.reschedule(entry);
-    else if (kind === Kind.state) this.replace(entriesOfState(entry));
+    else if (kind === Kind.state) this.replace(entry);
     else if (kind !== Kind.extents)
       this.arrive(decodeBatch(entry) as StoredBatch, file, offset, entry);
   }
@@ -96,10 +98,7 @@ export class Replay {
   /** For a checkpoint, whose rows are all new to the queue. */
   restoreSchedule(entry: Buffer): void {
     const queue = this.known.get(SCHEDULE.queueIdOf(entry))?.queue;
-    const times = this.times();
-    for (const [key, dueAt, retries] of SCHEDULE.rowsOf(entry)) {
-      queue?.add(spanAt(key, retries, times.fromStored(dueAt)));
-    }
+    if (queue) readScheduleEntry(entry, queue.schedule.table, this.times());
   }
 
   /** Gives messages that nothing has named a topic of their own, so that they can be had. */
@@ -113,19 +112,26 @@ export class Replay {
     }
   }
 
-  /** Bodies stay, as the new queues may owe them too. */
-  private replace(entries: readonly Buffer[]): void {
+  /**
+   * Applies a state, whose `schedules` may have been read already. Bodies stay, as the new queues
+   * may owe them too.
+   */
+  replace(state: Buffer, schedules?: ReadonlyMap<number, DueTable>): void {
     const unnamed = new Set(this.known.keys());
     this.deleted.clear();
     for (const { queue } of this.known.values()) queue.clear();
-    for (const entry of entries) {
+    for (const entry of entriesOfState(state)) {
       if (kindOf(entry) === Kind.schedule) {
-        this.restoreSchedule(entry);
+        if (!schedules) this.restoreSchedule(entry);
         continue;
       }
       const change = decodeChange(entry);
       if (change.op === 'queue') unnamed.delete(change.id);
       this.change(change);
+    }
+    for (const [id, table] of schedules ?? []) {
+      const queue = this.known.get(id)?.queue;
+      if (queue) queue.schedule.table = table;
     }
     for (const id of unnamed) this.delete(id);
   }
@@ -180,14 +186,14 @@ export class Replay {
     const times = this.times();
     for (const [key, storedDueAt, retries] of SCHEDULE.rowsOf(entry)) {
       if (storedDueAt === FINISHED) {
-        if (this.isWhole) queue.schedule.edit(key);
+        if (this.isWhole) queue.schedule.table.delete(key);
         continue;
       }
       const { lane, seq } = spanAt(key, retries, 0);
       reserve(queue.logs[lane], seq + 1);
       if (lane === Lane.published) queue.published.waiting.remove(seq, seq + 1);
       if (lane === Lane.adopted) queue.adopted.waiting.remove(seq, seq + 1);
-      queue.schedule.edit(key, { key, dueAt: times.fromStored(storedDueAt), retries });
+      queue.schedule.table.set(key, times.fromStored(storedDueAt), retries);
     }
   }
 

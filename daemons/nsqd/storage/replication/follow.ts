@@ -5,6 +5,7 @@ import type { Extent } from '../logs/extent.js';
 import type { Log } from '../logs/log.js';
 import type { Catalog } from '../queues/catalog.js';
 import { Replay } from '../recovery/replay.js';
+import type { VerifiedState } from './state.js';
 
 /** Makes another node's changes in a mirror, and appends them to the mirror's own journal. */
 export class Follow {
@@ -36,6 +37,12 @@ export class Follow {
         else log.replace(new Set([extent]), []);
       }
     });
+  }
+
+  /** Puts the origin's queues, as they were at its `position`, in the place of the mirror's. */
+  replace({ entry, schedules }: VerifiedState, position: number): void {
+    this.apply([], position);
+    if (this.catalog.journal.append(entry)) this.replay.replace(entry, schedules);
   }
 
   private append(entry: Buffer): void {

@@ -10,10 +10,7 @@ const MAX_SEQ = 2 ** 50;
 export const seq = z.int().min(0).max(MAX_SEQ);
 export const queueId = z.uint32().min(1);
 /** A `RangeSet`, as `toDeltas` gives it. */
-export const deltas = z
-  .array(seq)
-  .refine((list) => list.length % 2 === 0 && list.every((delta, at) => delta > 0 || at === 0))
-  .refine((list) => list.reduce((sum, delta) => sum + delta, 0) <= MAX_SEQ);
+export const deltas = z.custom<number[]>(areDeltas, 'must be the distances of rising bounds');
 
 export const history = z
   .array(z.object({ epoch: z.string().max(64), position: z.int().min(-1) }))
@@ -32,6 +29,18 @@ export const acknowledgedSet = z.object({
 
 export type LogRanges = z.infer<typeof logRanges>;
 export type AcknowledgedSet = z.infer<typeof acknowledgedSet>;
+
+/** A loop of its own, as a list may have a million numbers. */
+function areDeltas(list: unknown): boolean {
+  if (!Array.isArray(list) || list.length % 2 !== 0) return false;
+  let bound = 0;
+  for (let at = 0; at < list.length; at++) {
+    const delta = list[at] as number;
+    if (!Number.isInteger(delta) || delta < Math.min(at, 1)) return false;
+    bound += delta;
+  }
+  return bound <= MAX_SEQ;
+}
 
 /** Throws an error that names the first field at fault. */
 export function parseJson<Value>(shape: z.ZodType<Value>, bytes: Buffer): Value {

@@ -11,6 +11,8 @@ import { SCHEDULE } from '../format/tables.js';
 import { BadPeerDataError, check } from './errors.js';
 import { deltas, parseJson, queueId, seq } from './schemas.js';
 
+const ONE_STATE = 'the entries of a link start with one state';
+
 const name = z.string().refine((one) => isValidName(one) && !isEphemeral(one));
 
 const change = z.discriminatedUnion('op', [
@@ -42,16 +44,25 @@ export function soundEntries(bytes: Buffer): Buffer[] {
   }
 }
 
+/** Throws unless the bytes are one intact state. Each part has yet to pass `checkPartOfState`. */
+export function partsOfState(bytes: Buffer): Buffer[] {
+  check(splitEntries(bytes).length === 1, ONE_STATE);
+  check(isIntact(bytes), 'an entry has the wrong checksum');
+  check(kindOf(bytes) === Kind.state, ONE_STATE);
+  return entriesOfState(bytes);
+}
+
+export function checkPartOfState(part: Buffer): void {
+  if (kindOf(part) === Kind.schedule) checkSchedule(part);
+  else check(opOf(part) === 'queue', 'a state has more than queues');
+}
+
 function isForMirror(entry: Buffer): boolean {
   check(isIntact(entry), 'an entry has the wrong checksum');
   const kind = kindOf(entry);
+  check(kind !== Kind.state, ONE_STATE);
   if (kind === Kind.batch || kind === Kind.copy) {
     checkBatch(decodeBatch(entry) as StoredBatch);
-  } else if (kind === Kind.state) {
-    for (const part of entriesOfState(entry)) {
-      if (kindOf(part) === Kind.schedule) checkSchedule(part);
-      else check(opOf(part) === 'queue', 'a state has more than queues');
-    }
   } else if (kind === Kind.schedule) {
     checkSchedule(entry);
   } else {
@@ -74,7 +85,9 @@ function checkBatch({ frames, count, firstSeq, dueAt, note }: StoredBatch): void
 
 function checkSchedule(entry: Buffer): void {
   SCHEDULE.queueIdOf(entry);
-  for (const [key, dueAt, retries] of SCHEDULE.rowsOf(entry)) {
+  const cells = SCHEDULE.cellsOf(entry);
+  for (let at = 0; at < cells.length; at += SCHEDULE.columns) {
+    const [key, dueAt, retries] = [cells[at] ?? NaN, cells[at + 1] ?? NaN, cells[at + 2] ?? NaN];
     check(isCount(key) && isCount(dueAt + 1) && isCount(retries), 'a schedule has a bad row');
   }
 }

@@ -1,9 +1,12 @@
-import { writeFile } from '../disk/disk.js';
+import { nextTurn } from '../../../../runtime/clock.js';
 import type { OwnFile } from '../journal/data-file.js';
 import type { Files } from '../journal/files.js';
 import type { Catalog } from '../queues/catalog.js';
 import type { FormatMark } from './format-mark.js';
 import { takeSnapshot, type Snapshot } from './snapshot.js';
+
+/** A checkpoint is encoded and written in pieces of this size, so that other work goes on. */
+const PIECE_BYTES = 2 * 1024 * 1024;
 
 /** Writes the state of the whole node, which frees the journal and the files before it. */
 export class Checkpoints {
@@ -45,13 +48,12 @@ export class Checkpoints {
     await files.remove(unneeded);
   }
 
-  private async store({ entries }: Snapshot): Promise<void> {
+  private async store(snapshot: Snapshot): Promise<void> {
     const { disk, path } = this.catalog.volume;
     await this.mark.leaveFormat2();
     const twins = this.files.newCheckpoint();
-    for (const entry of entries) twins[0].place(entry);
     try {
-      for (const file of twins) await writeFile(disk, file.path, entries);
+      for (const file of twins) await this.writeFile(file, snapshot.entries());
       await disk.syncDirectory(path);
     } catch (error) {
       await this.files.remove(twins);
@@ -60,5 +62,23 @@ export class Checkpoints {
     this.bytes = twins[0].size;
     this.current = twins;
     await this.mark.ensure();
+  }
+
+  private async writeFile(file: OwnFile, entries: Iterable<Buffer>): Promise<void> {
+    const { disk, clock } = this.catalog.volume;
+    await disk.create(file.path);
+    let [offset, piece]: [number, Buffer[]] = [0, []];
+    for (const entry of entries) {
+      if (file.size - offset >= PIECE_BYTES) {
+        await disk.write(file.path, offset, piece);
+        // A quick disk is written without leaving the turn.
+        await nextTurn(clock);
+        [offset, piece] = [file.size, []];
+      }
+      file.place(entry);
+      piece.push(entry);
+    }
+    await disk.write(file.path, offset, piece);
+    await disk.syncFile(file.path);
   }
 }

@@ -8,7 +8,8 @@ import { queueEntry, scheduleEntries } from '../queues/records.js';
 import { Lane } from '../queues/span.js';
 
 export interface Snapshot {
-  entries: Buffer[];
+  /** They are those of the moment of the snapshot, though schedules are encoded only on demand. */
+  entries(): Generator<Buffer>;
   /** The files that it refers to. */
   files: ReadonlySet<DataFile>;
 }
@@ -17,13 +18,15 @@ export interface Snapshot {
 export function takeSnapshot(catalog: Catalog, nextJournal: number, leftovers: string[]): Snapshot {
   const times = new DueTimes(catalog.volume.clock);
   const numbers = new Map<DataFile, number>();
-  const entries: Buffer[] = [];
+  const parts: (() => Iterable<Buffer>)[] = [];
   for (const { queues } of catalog.topics.values()) {
     for (const queue of queues.durable) {
       const owed = queue.owed();
-      entries.push(queueEntry(queues, queue, owed));
-      for (const entry of scheduleEntries(queue, owed, times)) entries.push(entry);
-      for (const entry of EXTENTS.encode(queue.id, extentRows(queue, numbers))) entries.push(entry);
+      const [record, scheduled] = [queueEntry(queues, queue, owed), owed.scheduled()];
+      const extents = [...EXTENTS.encode(queue.id, extentRows(queue, numbers))];
+      parts.push(() => [record]);
+      if (scheduled.size > 0) parts.push(() => scheduleEntries(queue.id, scheduled, times));
+      if (extents.length > 0) parts.push(() => extents);
     }
   }
   const files = [...numbers.keys()].map(({ name, size, paddedSize }) => ({
@@ -34,13 +37,16 @@ export function takeSnapshot(catalog: Catalog, nextJournal: number, leftovers: s
   const { node, nextQueueId, reached } = catalog;
   const { position } = catalog.journal;
   const head = { nextJournal, nextQueueId, position, reached, files, leftovers };
+  const first = [
+    encodeChange({ op: 'checkpoint', ...head }),
+    encodeChange({ op: 'node', ...node }),
+  ];
   return {
-    entries: [
-      encodeChange({ op: 'checkpoint', ...head }),
-      encodeChange({ op: 'node', ...node }),
-      ...entries,
-      encodeChange({ op: 'end' }),
-    ],
+    *entries() {
+      yield* first;
+      for (const part of parts) yield* part();
+      yield encodeChange({ op: 'end' });
+    },
     files: new Set(numbers.keys()),
   };
 }

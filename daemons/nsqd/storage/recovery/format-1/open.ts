@@ -144,5 +144,5 @@ function forgetOrigin(queue: Queue, lane: Lane, origin: OldDeferral['origin']): 
   const { seq } = origin;
   if (origin.lane === OldLane.topic) queue.published.waiting.remove(seq, seq + 1);
   else if (origin.lane === OldLane.adopted) queue.adopted.waiting.remove(seq, seq + 1);
-  else if (origin.lane === OldLane.deferred) queue.schedule.edit(keyOf(lane, seq));
+  else if (origin.lane === OldLane.deferred) queue.schedule.table.delete(keyOf(lane, seq));
 }
