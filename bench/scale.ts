@@ -5,6 +5,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Sandbox } from '../test/support/daemons.js';
 import { cpuPercent, peakMemoryMiB, secondsFor } from './process-meter.js';
 import { WORKLOADS, type Workload } from './scale-workloads.js';
+import { measureStalls } from './stalls.js';
 
 const TARGETS = { peakMiB: 256, idlePercent: 2, restartSeconds: 5 };
 /** A load is followed by its checkpoints. */
@@ -37,8 +38,9 @@ async function measure(workload: Workload, size: number) {
 
 const names = process.argv.slice(2);
 const chosen = WORKLOADS.filter(({ name }) => names.length === 0 || names.includes(name));
-if (chosen.length < names.length)
-  throw new Error(`The workloads are ${WORKLOADS.map(({ name }) => name).join(', ')}.`);
+const known = [...WORKLOADS.map(({ name }) => name), 'stalls'];
+if (names.some((name) => !known.includes(name)))
+  throw new Error(`The workloads are ${known.join(', ')}.`);
 
 console.log(`Load average before: ${loadavg()[0]!.toFixed(1)}\n`);
 console.log(
@@ -66,3 +68,5 @@ for (const workload of chosen) {
     console.log(`| ${cells.join(' | ')} |`);
   }
 }
+if ((names.length === 0 || names.includes('stalls')) && !(await measureStalls()))
+  process.exitCode = 1;

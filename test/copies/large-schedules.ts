@@ -51,8 +51,8 @@ export async function expectAllInPlace(nodes: Nsqd[], count: number) {
   }
   const mirrors = (await Promise.all(nodes.map(copiesOf))).flatMap((each) => each.mirrors);
   assert.deepEqual(
-    mirrors.map(({ state, messages }) => [state, messages]),
-    Array(NODES).fill(['following', count]),
+    Array.from(mirrors, ({ state, messages }) => `${state} ${messages}`),
+    Array(NODES).fill(`following ${count}`),
   );
 }
 
@@ -65,10 +65,11 @@ async function copiesOf(node: Nsqd) {
 function untilSettled(nodes: Nsqd[]) {
   return eventually(async () => {
     for (const { holders, mirrors, passed_over } of await Promise.all(nodes.map(copiesOf))) {
-      const states = [holders, mirrors.filter(({ taken_over_at }) => !taken_over_at), passed_over];
-      assert.deepEqual(
-        states.map((list) => list.map((one) => ('state' in one ? one.state : one.reason))),
-        [['complete'], ['following'], []],
+      const open = mirrors.filter(({ state }) => state !== 'taken-over');
+      const states = [...holders, ...open].map(({ state }) => state);
+      assert.equal(
+        [...states, ...passed_over.map(({ reason }) => reason)].join(),
+        'complete,following',
       );
     }
   }, PATIENCE);
