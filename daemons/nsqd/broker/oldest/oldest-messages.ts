@@ -1,7 +1,7 @@
 import type { DeadLetterNote } from '../../../../protocol/dead-letters.js';
 import { within, type Clock } from '../../../../runtime/clock.js';
 import type { Queue } from '../../storage/queues/queue.js';
-import { isScheduled, Lane, spanAt } from '../../storage/queues/span.js';
+import { isScheduled, Lane } from '../../storage/queues/span.js';
 import type { Store } from '../../storage/store.js';
 import { NO_SLOT, type FlightTable } from '../deliver/flight-table.js';
 import { FactsReader, type MessageFacts, type MessagePlace } from './facts-reader.js';
@@ -89,10 +89,7 @@ export class OldestMessages {
     const fronts: { lane: Lane; seq: number }[] = [];
     if (published.size > 0) fronts.push({ lane: Lane.published, seq: published.first });
     if (adopted.size > 0) fronts.push({ lane: Lane.adopted, seq: adopted.first });
-    if (schedule.firstDueAt <= now) {
-      const [first] = schedule.entries();
-      if (first) fronts.push(spanAt(first.key, 0, 0));
-    }
+    if (schedule.firstDueAt <= now) fronts.push(schedule.table.first());
     let inFlightAgeMs: number | undefined;
     if (inFlight && inFlight.size > 0) {
       const { publishedAt, deferredSlot } = oldestInFlight(inFlight);
