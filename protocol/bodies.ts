@@ -5,6 +5,16 @@ import { ProtocolError } from './errors.js';
 export interface Bodies {
   bytes: Buffer;
   count: number;
+  /** The bytes will be overwritten by the next read. Whoever needs them longer calls `kept`. */
+  isBorrowed?: boolean;
+}
+
+/** The same bodies, in bytes that are never overwritten. */
+export function kept(bodies: Bodies): Bodies {
+  if (!bodies.isBorrowed) return bodies;
+  const bytes = Buffer.allocUnsafe(bodies.bytes.length);
+  bytes.set(bodies.bytes);
+  return { bytes, count: bodies.count, isBorrowed: false };
 }
 
 export interface SizeLimits {
@@ -21,8 +31,9 @@ export function commandBody(verb: string, limit: number, accept: (data: Buffer) 
       if (end - start < SIZE_BYTES) return SIZE_BYTES;
       return SIZE_BYTES + checkBodySize(verb, bytes.readInt32BE(start), limit);
     },
-    accept(body) {
-      accept(body.subarray(SIZE_BYTES));
+    accept(body, isBorrowed) {
+      const data = body.subarray(SIZE_BYTES);
+      accept(isBorrowed ? Buffer.from(data) : data);
     },
     cutShort: (received) => refusal(`failed to read body${received < SIZE_BYTES ? ' size' : ''}`),
   };
@@ -51,8 +62,8 @@ export class MessageBody implements Body {
     return SIZE_BYTES + size;
   }
 
-  accept(bytes: Buffer): void {
-    this.publish({ bytes, count: 1 });
+  accept(bytes: Buffer, isBorrowed: boolean): void {
+    this.publish({ bytes, count: 1, isBorrowed });
   }
 
   cutShort(received: number): ProtocolError {
@@ -86,8 +97,8 @@ export class MessageList {
     return this.next;
   }
 
-  bodiesOf(measured: Buffer): Bodies {
-    return { bytes: measured.subarray(SIZE_BYTES), count: this.count };
+  bodiesOf(measured: Buffer, isBorrowed = false): Bodies {
+    return { bytes: measured.subarray(SIZE_BYTES), count: this.count, isBorrowed };
   }
 
   cutShort(received: number): ProtocolError {
@@ -129,8 +140,8 @@ export function multiMessageBody(limits: SizeLimits, publish: (bodies: Bodies) =
       this.likelyBytes = SIZE_BYTES + Math.min(total, MAX_TRUSTED_TOTAL);
       return SIZE_BYTES + list.measure(bytes, start + SIZE_BYTES, end);
     },
-    accept(body) {
-      publish(list.bodiesOf(body.subarray(SIZE_BYTES)));
+    accept(body, isBorrowed) {
+      publish(list.bodiesOf(body.subarray(SIZE_BYTES), isBorrowed));
     },
     cutShort: (received) =>
       received < SIZE_BYTES

@@ -2,7 +2,7 @@ import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { cutAt, cuts, everySplit, mutated, SEEDED } from '../test/support/splits.js';
 import { bytesOf, int32, messageList, withSize } from '../test/support/wire.js';
-import { commandBody, MessageBody, MessageList, multiMessageBody, type Bodies } from './bodies.js';
+import { commandBody, kept, MessageBody, MessageList, multiMessageBody, type Bodies } from './bodies.js';
 import { CommandReader, MAX_LINE_BYTES } from './command-reader.js';
 import { LineTooLongError, ProtocolError } from './errors.js';
 
@@ -24,7 +24,10 @@ function listed({ bytes, count }: Bodies) {
  */
 function parse(magic: string, chunks: Buffer[], pausing = false) {
   const events: (() => unknown)[] = [];
-  const publish = (bodies: Bodies) => void events.push(() => listed(bodies));
+  const publish = (given: Bodies) => {
+    const bodies = kept(given);
+    events.push(() => listed(bodies));
+  };
   let paused = false;
   const reader: CommandReader = new CommandReader(magic, {
     greeted: () => void events.push(() => 'magic'),

@@ -17,8 +17,8 @@ export interface Body {
   measure(bytes: Buffer, start: number, end: number): number;
   /** How long it will probably turn out to be, so that its pieces need not be moved again. */
   likelyBytes?: number;
-  /** Gets all that was measured, size prefix included. The bytes are never overwritten. */
-  accept(body: Buffer): void;
+  /** Gets all that was measured, size prefix included. Borrowed bytes are overwritten afterwards. */
+  accept(body: Buffer, isBorrowed: boolean): void;
   /** The error for a stream that ended after `received` bytes of the body. */
   cutShort(received: number): ProtocolError;
 }
@@ -37,7 +37,7 @@ export interface CommandHandler {
 
 /**
  * Splits the input of either TCP protocol into magic, lines and bodies, however it was chunked.
- * It parses in place, and copies only bodies and what straddles two chunks. What the handler
+ * It parses in place, and copies only what straddles two chunks. What the handler
  * throws comes out of `push`, `resume` and `finish`; the reader is then of no further use.
  */
 export class CommandReader {
@@ -178,13 +178,6 @@ export class CommandReader {
     this.needed = 1;
     this.body = undefined;
     this.commandCount++;
-    const whole = bytes.subarray(start, start + length);
-    body.accept(this.isBorrowed ? copyOf(whole) : whole);
+    body.accept(bytes.subarray(start, start + length), this.isBorrowed);
   }
-}
-
-function copyOf(bytes: Buffer): Buffer {
-  const copy = Buffer.allocUnsafe(bytes.length);
-  copy.set(bytes);
-  return copy;
 }

@@ -14,6 +14,7 @@ interface WithHandle {
     writeQueueSize: number;
     readStart(): void;
     readStop(): void;
+    useUserBuffer(buffer: Buffer): void;
   } | null;
 }
 
@@ -58,6 +59,31 @@ export class DirectSocket extends Socket {
     this.onInput(bytes);
     return true;
   }
+}
+
+/** The most that one TLS record holds. */
+const TLS_INPUT = Buffer.allocUnsafeSlow(16 * 1024);
+
+/**
+ * Does for a server's TLS socket what the option `onread` does for a client's. Otherwise Node
+ * allocates a buffer for each record, and go-nsq sends each FIN as a record. `onInput` says whether
+ * it took the bytes, which are overwritten afterwards. If not, they go through the stream.
+ */
+export function readTlsInPlace(socket: Socket, onInput: (bytes: Buffer) => boolean): void {
+  const { _handle: handle } = socket as Socket & WithHandle;
+  const symbols = Object.getOwnPropertySymbols(socket);
+  const [buffer, callback] = ['kBuffer', 'kBufferCb'].map((name) =>
+    symbols.find(({ description }) => description === name),
+  );
+  // A later Node may name them otherwise, and then the stream does all the reading.
+  if (!handle || !buffer || !callback) return;
+  const received = (length: number): boolean => {
+    const bytes = TLS_INPUT.subarray(0, length);
+    const isAwaited = socket.readableFlowing === true && socket.readableLength === 0;
+    return (isAwaited && onInput(bytes)) || pushAtOnce(socket, Buffer.from(bytes));
+  };
+  Object.assign(socket, { [buffer]: TLS_INPUT, [callback]: received });
+  handle.useUserBuffer(TLS_INPUT);
 }
 
 function fdOf(socket: Socket): number {

@@ -1,4 +1,4 @@
-import { MessageBody, multiMessageBody, type Bodies } from '../../../protocol/bodies.js';
+import { kept, MessageBody, multiMessageBody, type Bodies } from '../../../protocol/bodies.js';
 import type { Body } from '../../../protocol/command-reader.js';
 import { ProtocolError } from '../../../protocol/errors.js';
 import { errorFrame } from '../../../protocol/frames.js';
@@ -17,11 +17,15 @@ import type { Handshake } from './handshake.js';
 /** `/stats` lists this many of the topics that one connection has published to. */
 const MAX_COUNTED_TOPICS = 100;
 
+const PUB = 'PUB ';
+
 /** A connection's PUB, MPUB and DPUB. */
 export class Publishing {
   /** Messages by topic. */
   readonly counts = new Map<string, number>();
-  private lastPub: { line: Uint8Array; body: Body } | undefined;
+  /** Commands come one after another, so every ordinary PUB uses this body, and `topic`. */
+  private pubBody: Body | undefined;
+  private topic = '';
 
   /** `turnAway` is called after each publish to a node that is leaving. */
   constructor(
@@ -31,23 +35,25 @@ export class Publishing {
     private readonly turnAway: () => void,
   ) {}
 
-  /** A publisher mostly repeats one PUB line. This gives its body without parsing it again. */
-  repeated(bytes: Buffer, start: number, end: number): Body | undefined {
-    if (this.lastPub?.line.length !== end - start) return undefined;
-    const { line, body } = this.lastPub;
-    for (let at = start; at < end; at++) if (line[at - start] !== bytes[at]) return undefined;
-    return body;
+  /**
+   * Gives the body of a PUB to a topic that this connection has published to before. Such a line
+   * needs no checking, and the same line as last time is not even made into a string.
+   */
+  knownPub(bytes: Buffer, start: number, end: number): Body | undefined {
+    const topicAt = start + PUB.length;
+    if (this.counts.size === 0 || topicAt >= end || !spells(PUB, bytes, start)) return undefined;
+    if (end - topicAt !== this.topic.length || !spells(this.topic, bytes, topicAt)) {
+      const topic = bytes.toString('latin1', topicAt, end);
+      if (!this.counts.has(topic)) return undefined;
+      this.topic = topic;
+    }
+    return (this.pubBody ??= new MessageBody('PUB', this.services.options.maxMsgSize, (bodies) => {
+      this.authorizeAndPublish('PUB', this.topic, bodies, 0);
+    }));
   }
 
-  /** `line` is the whole of the command, which `verb` and `args` come from. */
-  begin(verb: string, args: readonly string[], line: Buffer): Body {
-    const body = this.bodyOf(verb, args);
-    // Words behind the topic are ignored, and could make the line long.
-    if (verb === 'PUB' && args.length === 1) this.lastPub = { line: Uint8Array.from(line), body };
-    return body;
-  }
-
-  private bodyOf(verb: string, args: readonly string[]): Body {
+  /** Checks the words of any publish, and gives its body. */
+  begin(verb: string, args: readonly string[]): Body {
     const { options } = this.services;
     const delay = verb === 'DPUB' ? required(verb, args[1]) : '';
     const topic = validName(verb, 'topic', required(verb, args[0]));
@@ -55,22 +61,31 @@ export class Publishing {
     if (delayMs > options.maxReqTimeout) {
       throw invalid(`DPUB timeout ${delayMs} out of range 0-${options.maxReqTimeout}`);
     }
-    const { access } = this.handshake;
     // As in NSQ, MPUB is authorized before its body is read, and the others after.
     if (verb === 'MPUB') {
-      const renewal = access?.check(verb, topic);
+      const renewal = this.handshake.access?.check(verb, topic);
       if (renewal) this.connection.waitFor(renewal);
       return multiMessageBody(options, (bodies) => {
         this.publish(verb, topic, bodies, delayMs);
       });
     }
     return new MessageBody(verb, options.maxMsgSize, (bodies) => {
-      const published = access?.check(verb, topic)?.then(() => {
-        if (this.connection.isOpen) this.publish(verb, topic, bodies, delayMs);
-      });
-      if (published) this.connection.waitFor(published);
-      else this.publish(verb, topic, bodies, delayMs);
+      this.authorizeAndPublish(verb, topic, bodies, delayMs);
     });
+  }
+
+  private authorizeAndPublish(verb: string, topic: string, given: Bodies, delayMs: number): void {
+    const renewal = this.handshake.access?.check(verb, topic);
+    if (!renewal) {
+      this.publish(verb, topic, given, delayMs);
+      return;
+    }
+    const bodies = kept(given);
+    this.connection.waitFor(
+      renewal.then(() => {
+        if (this.connection.isOpen) this.publish(verb, topic, bodies, delayMs);
+      }),
+    );
   }
 
   private publish(verb: string, topic: string, bodies: Bodies, delayMs: number): void {
@@ -99,4 +114,12 @@ export class Publishing {
     }
     if (this.services.drain.phase !== 'serving') this.turnAway();
   }
+}
+
+/** Whether the bytes from `at` on begin with `text`, which is ASCII. */
+function spells(text: string, bytes: Buffer, at: number): boolean {
+  for (let index = 0; index < text.length; index++) {
+    if (bytes[at + index] !== text.charCodeAt(index)) return false;
+  }
+  return true;
 }

@@ -74,7 +74,7 @@ export class Session implements ConnectionHandler, Consumer {
   }
 
   command(bytes: Buffer, start: number, end: number): Body | undefined {
-    return this.publishing.repeated(bytes, start, end) ?? this.run(bytes.subarray(start, end));
+    return this.publishing.knownPub(bytes, start, end) ?? this.run(bytes.subarray(start, end));
   }
 
   /** Closes the connection between two commands, unless it consumes, so that it goes elsewhere. */
@@ -139,7 +139,7 @@ export class Session implements ConnectionHandler, Consumer {
       case 'PUB':
       case 'MPUB':
       case 'DPUB':
-        return this.publishing.begin(verb, args, line);
+        return this.publishing.begin(verb, args);
       case 'IDENTIFY':
       case 'AUTH':
         return this.handshakeBody(verb, args);

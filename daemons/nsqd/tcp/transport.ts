@@ -5,7 +5,7 @@ import type { Codec } from '../../../protocol/compression/codec.js';
 import { CompressedStream } from '../../../protocol/compression/compressed-stream.js';
 import { closeGently } from '../../../runtime/listen.js';
 import type { TlsAcceptor } from '../tls/acceptor.js';
-import { writeAtOnce, type DirectSocket } from './direct-socket.js';
+import { readTlsInPlace, writeAtOnce, type DirectSocket } from './direct-socket.js';
 
 /** Hears the outermost layer, whichever that is. */
 export interface TransportListener {
@@ -57,6 +57,12 @@ export class Transport {
     this.secure = await acceptor.upgrade(this.socket);
     this.isInTlsHandshake = false;
     this.attach(this.secure);
+    readTlsInPlace(this.secure, (bytes) => {
+      // A decompressor keeps its input for a while.
+      const isOutermost = this.stream === this.secure;
+      if (isOutermost) this.listener.data(bytes);
+      return isOutermost;
+    });
   }
 
   addCompression(codec: Codec, unread: Buffer): void {

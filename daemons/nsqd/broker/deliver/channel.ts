@@ -150,7 +150,7 @@ export class Channel implements QueueUser {
     inFlight.remove(slot);
     this.finishCount++;
     subscription.finishCount++;
-    this.answered(subscription);
+    this.dispatcher.finished(subscription, subscription.inFlight-- === subscription.ready);
     subscription.handlingMs += this.dispatcher.turnBeganAt - takenAt;
     return undefined;
   }

@@ -17,7 +17,7 @@ export interface DispatcherOwner {
 
 /** Shares one channel's waiting messages out among the consumers that have room. */
 export class Dispatcher {
-  /** When this turn first called `dispatchSoon`. It spares each answer a look at the clock. */
+  /** When this turn read its first answer. It spares each answer a look at the clock. */
   turnBeganAt = 0;
 
   /** Those that may have room, in the order of their turns. */
@@ -50,6 +50,17 @@ export class Dispatcher {
     this.dispatchSoon();
   }
 
+  /** Call for each FIN. A consumer's last one needs no dispatch, unless messages wait. */
+  finished(subscription: Subscription, wasFull: boolean): void {
+    if (wasFull) this.hungry.add(subscription);
+    if (this.isPending || subscription.inFlight > 0 || this.queue.waiting > 0) {
+      this.dispatchSoon();
+      return;
+    }
+    this.turnBeganAt = this.context.clock.now();
+    this.store.changed(false);
+  }
+
   forget(subscription: Subscription): void {
     this.hungry.delete(subscription);
   }
@@ -73,6 +84,7 @@ export class Dispatcher {
       if (queue.queued === 0 && queue.schedule.firstDueAt > now) break;
       // The queue says when what is missing has been read.
       if (!this.send(subscription, share, now) && subscription.room > 0) break;
+      if (hungry.size === 1 && subscription.room > 0 && queue.waiting === 0) break;
       hungry.delete(subscription);
       if (subscription.room > 0) hungry.add(subscription);
     }

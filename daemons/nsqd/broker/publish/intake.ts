@@ -1,18 +1,21 @@
-import type { Bodies } from '../../../../protocol/bodies.js';
+import { kept, type Bodies } from '../../../../protocol/bodies.js';
 import type { Draft } from '../../storage/format/batch.js';
 import type { BrokerContext } from '../context.js';
-import { Framer } from './framing.js';
+import { PublishDraft } from './framing.js';
 
 /** More than this is framed in several parts. */
 const MAX_GATHERED_BYTES = 4 * 1024 * 1024;
+/** To keep a publish of this size until the write would cost more than a batch of its own. */
+const LARGE_BYTES = 8 * 1024;
 
 /** Gathers a topic's publishes until the journal's next write, so that they share a batch. */
 export class Intake {
   /** Messages gathered and not yet stored. */
   count = 0;
 
-  private queued: Bodies[] = [];
-  private deferred: { bodies: Bodies; dueAt: number }[] | undefined;
+  private drafts: Draft[] = [];
+  /** The draft that takes the next publish without a delay. */
+  private open: PublishDraft | undefined;
   private bytes = 0;
 
   constructor(
@@ -20,28 +23,30 @@ export class Intake {
     private readonly store: (drafts: Draft[]) => void,
   ) {}
 
-  /** One that is not stored waits only for the end of the turn, whatever the disk is doing. */
-  add(bodies: Bodies, delayMs: number, isStored: boolean): void {
-    const { store, clock } = this.context;
-    if (this.count === 0 && isStored) store.beforeWrite(this.flush);
-    else if (this.count === 0) clock.endOfTurn(this.flush);
-    if (delayMs > 0) (this.deferred ??= []).push({ bodies, dueAt: clock.now() + delayMs });
-    else this.queued.push(bodies);
+  /** A publish that is not stored waits only for the end of the turn, whatever the disk is doing. */
+  add(given: Bodies, delayMs: number, isStored: boolean): void {
+    const { context } = this;
+    const isLarge = isStored && given.bytes.length >= LARGE_BYTES;
+    const bodies = isLarge ? given : kept(given);
+    if (this.count === 0 && isStored) context.store.beforeWrite(this.flush);
+    else if (this.count === 0) context.clock.endOfTurn(this.flush);
+    if (delayMs > 0) {
+      this.drafts.push(new PublishDraft(context, bodies, context.clock.now() + delayMs));
+    } else if (!this.open?.add(bodies)) {
+      this.drafts.push((this.open = new PublishDraft(context, bodies, undefined)));
+    }
     this.count += bodies.count;
     this.bytes += bodies.bytes.length;
-    if (this.bytes >= MAX_GATHERED_BYTES) this.flush();
+    if (isLarge || this.bytes >= MAX_GATHERED_BYTES) this.flush();
   }
 
   /** Stores now what it has, so that it comes before whatever follows. */
   readonly flush = (): void => {
     if (this.count === 0) return;
-    const { queued, deferred, context } = this;
-    this.queued = [];
-    this.deferred = undefined;
+    const { drafts } = this;
+    this.drafts = [];
+    this.open = undefined;
     this.count = this.bytes = 0;
-    const framer = new Framer(context.ids, context.clock.wall());
-    const drafts = framer.drafts(queued);
-    for (const { bodies, dueAt } of deferred ?? []) drafts.push(framer.deferred(bodies, dueAt));
     this.store(drafts);
   };
 }

@@ -13,8 +13,12 @@ export interface LogReader {
 
 /** A numbered run of messages. It is no file: it is the index of where its batches are. */
 export class Log implements LogName {
-  /** The number that the next message gets. */
-  end = 0;
+  /**
+   * The number that the next message gets. It starts as NaN so that V8 keeps it as a float, and with
+   * it every number that comes from it. Otherwise the first sweep would turn them all into floats,
+   * and V8 would discard the compiled code for a message's whole way.
+   */
+  end = NaN;
   /** In the order of their messages, with gaps where those are finished. */
   extents: Extent[] = [];
   /** What some queue needed at the last sweep, and all that came after. Undefined means all. */
@@ -28,7 +32,9 @@ export class Log implements LogName {
     readonly queueId: number,
     readonly isDeferred: boolean,
     readonly isExact = false,
-  ) {}
+  ) {
+    this.end = 0;
+  }
 
   /** The first message that has not reached the kernel, or Infinity. Those after it have not either. */
   get firstUnwritten(): number {
