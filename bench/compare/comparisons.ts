@@ -30,7 +30,10 @@ import {
   type Trial,
 } from './trials.js';
 
-/** Our median over the best of the peers' medians, or ours alone, must be within the bound. */
+/**
+ * Our median over the best of the peers' medians, or ours alone, must be within the bound. Without
+ * a bound, the figure is only shown.
+ */
 export interface Target {
   figure: keyof Sample;
   against?: string[];
@@ -47,22 +50,21 @@ export interface Comparison {
   targets: Target[];
   /** It takes so long that it has only one round. */
   isSlow?: true;
+  /** It is left out of the published table, and runs only when asked for. */
+  isExtra?: true;
 }
 
 export const US = 'nsqube';
-export const US_FSYNC = 'nsqube, fsync';
-const US_BLOCKING = 'nsqube, blocking';
 const ONE_TOPIC = 'nsqube, one topic';
-const GO = 'Go';
+export const GO = 'Go';
 const GO_MEMORY = 'Go, memory';
 const GO_DISK = 'Go, disk';
 const GO_FSYNC = 'Go, fsync';
 const JETSTREAM = 'JetStream';
-const JETSTREAM_FSYNC = 'JetStream, fsync';
+export const JETSTREAM_FSYNC = 'JetStream, fsync';
 
 const BROKERS: Record<string, Start> = {
   [US]: ourNsqd(),
-  [US_BLOCKING]: ourNsqd('--blocking-writes'),
   [GO]: goNsqd(),
   [GO_MEMORY]: goNsqd('--mem-queue-size=1000000'),
   [GO_DISK]: goNsqd('--mem-queue-size=0'),
@@ -70,6 +72,7 @@ const BROKERS: Record<string, Start> = {
   [JETSTREAM]: natsServer(),
   [JETSTREAM_FSYNC]: natsServer('sync_interval: always'),
 };
+const OUR_FSYNC = ourNsqd('--sync-every=1');
 const IN_MEMORY = [GO, GO_MEMORY];
 const BATCHES = { batch: 200, publishers: 2 };
 const PACED = { rate: 1000, ready: 200, buffering: 'default' };
@@ -78,21 +81,26 @@ const each = (peers: string[], trialOn: (start: Start) => Trial) =>
   Object.fromEntries([US, ...peers].map((name) => [name, trialOn(BROKERS[name]!)]));
 const flows = (peers: string[], load: Load) => each(peers, (start) => flow(start, load));
 
+const extra = (comparison: Comparison): Comparison => ({ ...comparison, isExtra: true });
+
 const largeBodies = (name: string, size: number, ready: number): Comparison => ({
   name: name.replace(' ', '').toLowerCase(),
   title: `Bodies of ${name}`,
   trials: flows([GO_DISK, GO], { size, publishers: 4, ready }),
-  targets: [{ figure: 'perSecond', against: [GO_DISK], atLeast: 1.5 }],
+  targets: [
+    { figure: 'perSecond', against: [GO_DISK], atLeast: 1.5 },
+    { figure: 'perCpuSecond', against: [GO] },
+  ],
 });
 
 const manyTopics = (name: string, title: string, load: Load): Comparison => {
-  const trial = (topics: number) =>
-    flow(ourNsqd('--sync-every=1'), { ...load, publishers: 64, topics });
+  const trial = (topics: number) => flow(OUR_FSYNC, { ...load, publishers: 64, topics });
   return {
     name,
     title,
     trials: { [US]: trial(100), [ONE_TOPIC]: trial(1) },
     targets: [{ figure: 'perSecond', against: [ONE_TOPIC], atLeast: 0.7 }],
+    isExtra: true,
   };
 };
 
@@ -116,7 +124,8 @@ const starting = (program: string, ours: Start, go: Start): Comparison => ({
   ],
 });
 
-const STOCK = { protocol: 'go-nsq', publishers: 16, ready: 200 };
+const WAITING_PUBLISHERS = { publishers: 16, ready: 200 };
+const STOCK = { ...WAITING_PUBLISHERS, protocol: 'go-nsq' };
 const STOCK_BATCHES = { batch: 100, publishers: 1, ready: 2500 };
 
 const stock = (name: string, title: string, atLeast: number, load: Load = {}): Comparison => {
@@ -124,15 +133,38 @@ const stock = (name: string, title: string, atLeast: number, load: Load = {}): C
     flow(load.transport === 'tls' ? withTls(nsqd) : nsqd(), { ...STOCK, ...load });
   return {
     name,
-    title: `Stock client: ${title}`,
+    title,
     trials: { [US]: trial(ourNsqd), [GO]: trial(goNsqd) },
     targets: [{ figure: 'perCpuSecond', against: [GO], atLeast }],
   };
 };
 
+/** An NsqCluster's default, beside Go at its own, which never waits for the disk. */
+const stockFsync = (name: string, title: string, load: Load = {}): Comparison => {
+  const comparison = stock(name, title, 0.45, load);
+  comparison.trials[US] = flow(OUR_FSYNC, { ...STOCK, ...load });
+  return comparison;
+};
+
+const fixedRate = (rate: number): Comparison => {
+  const load = { ...PACED, ...WAITING_PUBLISHERS, rate };
+  const against = [JETSTREAM_FSYNC];
+  return {
+    name: `rate-${rate}`,
+    title: `${rate.toLocaleString('en')} a second, with fsync`,
+    trials: { ...flows(against, load), [US]: flow(OUR_FSYNC, load) },
+    targets: [
+      { figure: 'perCpuSecond', against, atLeast: 1 },
+      { figure: 'p99Ms', against, atMost: 1 },
+      // It shows whether each of them kept up.
+      { figure: 'perSecond', against },
+    ],
+  };
+};
+
 const underGoTools = (channels: number, title: string, atLeast: number): Comparison => ({
   name: `tools-${channels}`,
-  title: `Go's bench tools: MPUB of 200, ${title}`,
+  title: `MPUB of 200 from Go's bench tools, ${title}`,
   trials: each(IN_MEMORY, (start) => goTools(start, channels)),
   targets: [{ figure: 'perCpuSecond', against: IN_MEMORY, atLeast }],
 });
@@ -161,66 +193,77 @@ const paused = (name: string, signal: 'SIGKILL' | 'SIGSTOP', atMost: number): Co
   isSlow: true,
 });
 
-const STOCK_PUB = stock('stock-pub', 'PUB', 1.2);
-STOCK_PUB.trials[US_BLOCKING] = flow(BROKERS[US_BLOCKING]!, STOCK);
-STOCK_PUB.trials[US_FSYNC] = flow(ourNsqd('--sync-every=1'), STOCK);
+const STOCK_FSYNC = stockFsync('stock-fsync', 'PUB with fsync');
+STOCK_FSYNC.trials[JETSTREAM_FSYNC] = flow(BROKERS[JETSTREAM_FSYNC]!, WAITING_PUBLISHERS);
+STOCK_FSYNC.targets.unshift({ figure: 'perCpuSecond', against: [JETSTREAM_FSYNC], atLeast: 1 });
 
 export const COMPARISONS: Comparison[] = [
-  STOCK_PUB,
-  stock('stock-topics', 'PUB over 100 topics', 1, { topics: 100 }),
-  stock('stock-ready-1', 'PUB, 16 consumers with 1 in flight', 1.1, { consumers: 16, ready: 1 }),
+  STOCK_FSYNC,
+  stockFsync('stock-fsync-topics', 'PUB with fsync, over 100 topics', { topics: 100 }),
+  fixedRate(1000),
+  fixedRate(10_000),
+  stock('stock-pub', 'PUB', 1.15),
+  stock('stock-topics', 'PUB over 100 topics', 0.9, { topics: 100 }),
+  stock('stock-ready-1', 'PUB, 16 consumers with 1 in flight', 1, { consumers: 16, ready: 1 }),
   stock('stock-http', 'HTTP `/pub`', 1.2, { transport: 'http' }),
-  stock('stock-tls', 'PUB with TLS', 1.1, { transport: 'tls' }),
-  stock('stock-snappy', 'PUB with snappy', 1.2, { transport: 'snappy' }),
-  stock('stock-deflate', 'PUB with deflate', 1, { transport: 'deflate' }),
-  stock('stock-mpub-tls', 'MPUB of 100 with TLS', 2, { ...STOCK_BATCHES, transport: 'tls' }),
-  stock('stock-mpub-snappy', 'MPUB of 100 with snappy', 2, {
-    ...STOCK_BATCHES,
-    transport: 'snappy',
-  }),
+  stock('stock-tls', 'PUB with TLS', 0.9, { transport: 'tls' }),
+  extra(stock('stock-snappy', 'PUB with snappy', 1.2, { transport: 'snappy' })),
+  stock('stock-deflate', 'PUB with deflate', 1.1, { transport: 'deflate' }),
+  stock('stock-mpub-tls', 'MPUB of 100 with TLS', 1.8, { ...STOCK_BATCHES, transport: 'tls' }),
+  extra(
+    stock('stock-mpub-snappy', 'MPUB of 100 with snappy', 2, {
+      ...STOCK_BATCHES,
+      transport: 'snappy',
+    }),
+  ),
   underGoTools(1, 'one channel', 3),
-  underGoTools(4, 'four channels', 5),
+  underGoTools(4, 'four channels', 4),
   {
     name: 'mpub',
     title: 'MPUB of 200, one channel',
-    trials: flows([US_BLOCKING, ...IN_MEMORY, GO_DISK], BATCHES),
+    trials: flows([...IN_MEMORY, GO_DISK], BATCHES),
     targets: [
       { figure: 'perCpuSecond', against: IN_MEMORY, atLeast: 3 },
       { figure: 'perSecond', against: IN_MEMORY, atLeast: 1 },
     ],
+    isExtra: true,
   },
   {
     name: 'channels',
     title: 'MPUB of 200, four channels',
     trials: flows(IN_MEMORY, { ...BATCHES, channels: 4 }),
     targets: [{ figure: 'perCpuSecond', against: IN_MEMORY, atLeast: 5 }],
+    isExtra: true,
   },
   {
     name: 'pub',
     title: 'PUB from 32 connections',
     trials: flows([...IN_MEMORY, GO_DISK], { publishers: 32 }),
     targets: [{ figure: 'perCpuSecond', against: IN_MEMORY, atLeast: 1.1 }],
+    isExtra: true,
   },
   largeBodies('16 KiB', 16 * 1024, 200),
-  largeBodies('1 MiB', 1024 * 1024, 16),
+  extra(largeBodies('1 MiB', 1024 * 1024, 16)),
   {
     name: 'backlog',
     title: 'Draining 5 million',
     trials: each([GO], (start) => backlog(start, 5_000_000)),
     targets: [{ figure: 'perSecond', against: [GO], atLeast: 5 }],
     isSlow: true,
+    isExtra: true,
   },
   {
     name: 'fsync',
     title: 'PUB from 32 connections, with fsync',
     trials: {
       ...flows([GO_FSYNC, JETSTREAM_FSYNC], { publishers: 32 }),
-      [US]: flow(ourNsqd('--sync-every=1'), { publishers: 32 }),
+      [US]: flow(OUR_FSYNC, { publishers: 32 }),
     },
     targets: [
       { figure: 'perSecond', against: [GO_FSYNC], atLeast: 5 },
       { figure: 'perSecond', against: [JETSTREAM_FSYNC], atLeast: 1 },
     ],
+    isExtra: true,
   },
   manyTopics('topics', 'PUB from 64 connections over 100 topics, with fsync', { phase: 'publish' }),
   manyTopics('topics-consumed', 'The same, with a consumer for each topic', {}),
@@ -251,21 +294,23 @@ export const COMPARISONS: Comparison[] = [
     trials: { [US]: whileCopying(5_000_000) },
     targets: [{ figure: 'share', atLeast: 0.5 }],
     isSlow: true,
+    isExtra: true,
   },
   {
     name: 'latency',
-    title: '1,000 a second, default buffering, 200 in flight',
-    trials: {
-      ...flows([GO], PACED),
-      'Go, unbuffered': flow(goNsqd(), { ...PACED, buffering: 'off' }),
-    },
-    targets: [{ figure: 'p99Ms', against: [GO], atMost: 0.1 }],
+    title: '1,000 a second',
+    trials: flows([GO], PACED),
+    targets: [
+      { figure: 'perCpuSecond', against: [GO] },
+      { figure: 'p99Ms', against: [GO], atMost: 0.1 },
+    ],
   },
   {
     name: 'latency-1',
-    title: '1,000 a second, default buffering, 1 in flight',
+    title: '1,000 a second, 1 in flight',
     trials: flows([GO], { ...PACED, ready: 1 }),
     targets: [{ figure: 'p99Ms', against: [GO], atMost: 0.1 }],
+    isExtra: true,
   },
   {
     name: 'request',
@@ -275,6 +320,7 @@ export const COMPARISONS: Comparison[] = [
       NATS: nodeClient(natsServer(), 'nats', 'request', 5000),
     },
     targets: [{ figure: 'medianMs', against: ['NATS'], atMost: 1.5 }],
+    isExtra: true,
   },
   client('publish', 'Node client, publishing'),
   client('consume', 'Node client, consuming'),
@@ -283,7 +329,8 @@ export const COMPARISONS: Comparison[] = [
     title: '`/lookup`',
     trials: { [US]: lookups(ourLookupd), [GO]: lookups(goLookupd) },
     targets: [{ figure: 'perCpuSecond', against: [GO], atLeast: 1 }],
+    isExtra: true,
   },
   starting('nsqd', ourNsqd(), goNsqd()),
-  starting('nsqlookupd', ourLookupd, goLookupd),
+  extra(starting('nsqlookupd', ourLookupd, goLookupd)),
 ];

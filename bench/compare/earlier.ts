@@ -2,6 +2,7 @@
 import { resolve } from 'node:path';
 import { US, type Comparison } from './comparisons.js';
 import { build } from './daemons.js';
+import { isMoreBetter } from './report.js';
 import type { Trial } from './trials.js';
 
 const EARLIER = 'Earlier build';
@@ -21,10 +22,10 @@ export function againstEarlier(comparison: Comparison, checkout: string): Compar
     const round = await inCheckout(() => ours(sandbox, length));
     return () => inCheckout(round);
   };
-  const bounds = targets.map(({ figure, atMost }) => ({
+  const bounds = targets.map(({ figure }) => ({
     figure,
     against: [EARLIER],
-    ...(atMost ? { atMost: 1 + TOLERANCE } : { atLeast: 1 - TOLERANCE }),
+    ...(isMoreBetter(figure) ? { atLeast: 1 - TOLERANCE } : { atMost: 1 + TOLERANCE }),
   }));
   const distinct = new Map(bounds.map((bound) => [bound.figure, bound])).values();
   return { ...comparison, trials: { [US]: ours, [EARLIER]: earlier }, targets: [...distinct] };

@@ -1,5 +1,5 @@
 // Turns the samples of all rounds into Markdown tables.
-import { US, US_FSYNC, type Comparison, type Target } from './comparisons.js';
+import { GO, JETSTREAM_FSYNC, US, type Comparison, type Target } from './comparisons.js';
 import type { Sample } from './trials.js';
 
 export interface Result {
@@ -23,6 +23,9 @@ const FIGURE_NAMES: Record<keyof Sample, string> = {
 };
 /** The figures that have no column of their own. */
 const OTHERS = (Object.keys(FIGURE_NAMES) as (keyof Sample)[]).slice(3);
+
+export const isMoreBetter = (figure: keyof Sample) =>
+  ['perCpuSecond', 'perSecond', 'share'].includes(figure);
 
 export const digits = (value: number) =>
   value.toLocaleString('en', { maximumSignificantDigits: 3 });
@@ -51,14 +54,16 @@ export const medianOf = ({ samples }: Result, name: string, figure: keyof Sample
 /** `value` is a ratio if there is a `best` peer, and otherwise our own figure. */
 export function judge(result: Result, { figure, against = [], atLeast, atMost }: Target) {
   const of = (name: string) => medianOf(result, name, figure);
-  const [best] = against.toSorted((a, b) => (of(a) - of(b)) * (atMost ? 1 : -1));
+  const [best] = against.toSorted((a, b) => (of(a) - of(b)) * (isMoreBetter(figure) ? -1 : 1));
   const value = of(US) / (best ? of(best) : 1);
   return { best, value, isMet: value >= (atLeast ?? 0) && value <= (atMost ?? Infinity) };
 }
 
+const hasBound = ({ atLeast, atMost }: Target) => (atLeast ?? atMost) !== undefined;
+
 export function targetsTable(results: Result[]): string {
   const rows = results.flatMap((result) =>
-    result.comparison.targets.map((target) => {
+    result.comparison.targets.filter(hasBound).map((target) => {
       const { best, value, isMet } = judge(result, target);
       const shown = (number = 0) => `${digits(number)}${best ? '×' : ''}`;
       return [
@@ -88,27 +93,46 @@ export function figuresTable(results: Result[]): string {
   return table(['Work', 'Who', 'Per CPU-second', 'Per second', 'Peak, MiB', 'Other'], rows);
 }
 
-/** The README's table: for each row, the work, which of our contenders it shows, and its words. */
-const HEADLINES = [
-  ['stock-pub', US, 'Single PUBs from go-nsq'],
-  ['stock-pub', US_FSYNC, 'The same with an fsync before `OK`, as in an NsqCluster'],
-  ['stock-topics', US, 'Single PUBs from go-nsq, over 100 topics'],
-  ['tools-1', US, "MPUB of 200, from Go NSQ's bench tools"],
-  ['mpub', US, 'MPUB of 200, from our own generator'],
-  ['copies-fsync', US, 'Single PUBs with three copies, each with an fsync'],
-] as const;
+/** The table for users: each figure beside a peer's, and no targets. */
+export function publishedTable(results: Result[]): string {
+  const rows = results.flatMap((result) => {
+    const { comparison, samples } = result;
+    const others = Object.keys(samples).filter((name) => name !== US);
+    return comparison.targets.map((target, index) => {
+      const { figure } = target;
+      const { best = others[0] } = judge(result, target);
+      const shown = (name: string) => cell(sorted(samples[name]!, figure));
+      const ratio = best && medianOf(result, US, figure) / medianOf(result, best, figure);
+      const memory = sorted(samples[US]!, 'peakMiB').at(-1);
+      return [
+        ...[index === 0 ? comparison.title : '', FIGURE_NAMES[figure], shown(US)],
+        ...(ratio ? [`${shown(best)} (${best})`, times(ratio)] : ['', '']),
+        index === 0 && memory ? memory.toFixed(0) : '',
+      ];
+    });
+  });
+  return table(['Work', 'Figure', 'nsqube', 'Peer', 'nsqube ÷ peer', 'Our peak, MiB'], rows);
+}
+
+const times = (ratio: number) => `${ratio.toLocaleString('en', { maximumSignificantDigits: 2 })}×`;
+
+/** The README's table: for each row, the work, its words, and the peer if not that of its target. */
+const HEADLINES: [work: string, words: string, peer?: string][] = [
+  ['stock-fsync', "Single PUBs with an fsync before `OK`, a cluster's default", JETSTREAM_FSYNC],
+  ['stock-fsync', 'The same beside Go NSQ, which does not wait for the disk', GO],
+  ['copies-fsync', 'Single PUBs with three copies, each with an fsync'],
+  ['stock-pub', 'Single PUBs, written before `OK` with no fsync'],
+  ['stock-topics', 'The same over 100 topics'],
+  ['tools-1', 'MPUB of 200, written before `OK` with no fsync'],
+];
 
 export function headlinesTable(results: Result[]): string {
-  const rows = HEADLINES.map(([work, who, words]) => {
-    const result = results.find(({ comparison }) => comparison.name === work)!;
-    const peer = judge(result, result.comparison.targets[0]!).best!;
-    const [ours, theirs] = [who, peer].map((name) => medianOf(result, name, 'perCpuSecond'));
-    return [
-      words,
-      digits(ours!),
-      `${digits(theirs!)} (${peer})`,
-      `${(ours! / theirs!).toFixed(1)}×`,
-    ];
+  const rows = HEADLINES.flatMap(([work, words, named]) => {
+    const result = results.find(({ comparison }) => comparison.name === work);
+    if (!result) return [];
+    const peer = named ?? judge(result, result.comparison.targets[0]!).best!;
+    const [ours, theirs] = [US, peer].map((name) => medianOf(result, name, 'perCpuSecond'));
+    return [[words, digits(ours!), `${digits(theirs!)} (${peer})`, times(ours! / theirs!)]];
   });
   return table(
     ['Published, delivered and finished, per CPU-second', 'nsqube', 'Peer', 'Ratio'],

@@ -5,7 +5,7 @@ import { InvalidArgumentError, program } from 'commander';
 import pLimit from 'p-limit';
 import { Sandbox } from '../../test/support/daemons.js';
 import { stolenSeconds } from '../process-meter.js';
-import { COMPARISONS } from './comparisons.js';
+import { COMPARISONS, type Comparison } from './comparisons.js';
 import { againstEarlier } from './earlier.js';
 import { fillIn } from './pages.js';
 import {
@@ -13,6 +13,7 @@ import {
   figuresTable,
   headlinesTable,
   judge,
+  publishedTable,
   targetsTable,
   type Result,
 } from './report.js';
@@ -26,22 +27,24 @@ function positive(text: string): number {
 }
 
 const names = COMPARISONS.map(({ name }) => name);
-const { rounds, seconds, smoke, against, except, write } = program
+const { rounds, seconds, smoke, against, all, except, write } = program
   .name('npm run bench --')
   .argument(
     '[work...]',
-    `any of ${names.join(', ')}; all by default. "stock*" names all that begin so`,
+    `any of ${names.join(', ')}; by default, those of the published table. "stock*" names all that begin so`,
   )
+  .option('--all', 'also run the work that is not in the published table')
   .option('--except <work...>', 'leave these out')
   .option('--rounds <count>', 'how often to run each contender', positive, 3)
-  .option('--seconds <time>', 'how long to measure a load, after a warm-up', positive, 1.5)
+  .option('--seconds <time>', 'how long to measure a load, after a warm-up', positive, 1.2)
   .option('--against <checkout>', 'compare with our daemons as built there, not with the peers')
-  .option('--smoke', 'only check that it runs: one short round, and no figures')
+  .option('--smoke', 'only check that all of it runs: one short round, and no figures')
   .option('--write', 'also put the tables into docs/performance.md and README.md')
   .parse()
   .opts<{
     rounds: number;
     seconds: number;
+    all?: true;
     except?: string[];
     smoke?: true;
     write?: true;
@@ -54,13 +57,16 @@ const unknown = [...program.args, ...(except ?? [])].find(
 );
 if (unknown !== undefined) program.error(`${unknown} is not one of ${names.join(', ')}.`);
 
-const chosen = COMPARISONS.filter(
-  ({ name }) =>
-    (!program.args[0] || program.args.some((word) => fits(name, word))) &&
-    !except?.some((word) => fits(name, word)),
-);
-const isWhole = chosen.length === COMPARISONS.length && !against && !smoke;
-if (write && !isWhole) program.error('--write needs a run of all the work, against the peers.');
+/** Work with one round is too noisy to judge against an earlier build. */
+const isUsual = ({ isExtra, isSlow }: Comparison) => !isExtra && !(against && isSlow);
+const chosen = COMPARISONS.filter((comparison) => {
+  const isIn = (words: string[]) => words.some((word) => fits(comparison.name, word));
+  const isWanted = program.args[0] ? isIn(program.args) : (all ?? smoke ?? isUsual(comparison));
+  return isWanted && !isIn(except ?? []);
+});
+if (write && (program.args[0] || against || smoke)) {
+  program.error('--write needs a run of the published work, against the peers.');
+}
 const length = smoke ? { seconds: 0.06, scale: 0.02 } : { seconds, scale: 1 };
 const results: Result[] = chosen.map((comparison) => ({
   comparison: against ? againstEarlier(comparison, against) : comparison,
@@ -86,35 +92,34 @@ async function compare({ comparison, samples }: Result, sandbox: Sandbox): Promi
   }
 }
 
-const failures: unknown[] = [];
+const failures = new Map<Result, unknown>();
 // Much of a smoke run is waiting, for elections and take-overs.
 const inTurn = pLimit(smoke && !against ? SMOKES_AT_ONCE : 1);
 const run = async (result: Result) => {
-  if (failures.length > 0) return;
   const sandbox = new Sandbox();
-  await compare(result, sandbox).catch((error: unknown) => failures.push(error));
+  await compare(result, sandbox).catch((error: unknown) => failures.set(result, error));
   await sandbox.cleanUp();
   // Or the next work would pay for this one's dirty pages.
   if (!smoke) execFileSync('sync');
 };
 await Promise.all(results.map((result) => inTurn(run, result)));
-// Only now, when every daemon has been stopped.
-if (failures.length > 0) throw failures[0];
+const done = results.filter((result) => !failures.has(result));
 
 if (!smoke) {
   const machine = `${cpus().length} cores of ${cpus()[0]?.model}, ${Math.round(totalmem() / 2 ** 30)} GiB`;
   const software = `Linux ${release().split('-')[0]}, Node ${process.versions.node}`;
   const stolen = (100 * (stolenSeconds() - stolenBefore)) / process.uptime() / cpus().length;
   const setting = `> ${machine}, ${software}; ${rounds} rounds of ${seconds} s; ${stolen.toFixed(0)}% of CPU stolen`;
-  const [targets, figures] = [`${setting}\n\n${targetsTable(results)}`, figuresTable(results)];
-  console.log(`${targets}\n\n${figures}`);
-  if (isWhole) console.log(`\n${headlinesTable(results)}`);
+  console.log(`${setting}\n\n${targetsTable(done)}\n\n${figuresTable(done)}`);
   if (write) {
-    await fillIn('docs/performance.md', { targets, figures });
-    await fillIn('README.md', { headlines: headlinesTable(results) });
+    const published = done.filter(({ comparison }) => !comparison.isExtra);
+    await fillIn('docs/performance.md', { table: `${setting}\n\n${publishedTable(published)}` });
+    await fillIn('README.md', { headlines: headlinesTable(published) });
   }
-  const met = results.flatMap((one) =>
-    one.comparison.targets.map((goal) => judge(one, goal).isMet),
-  );
+  const met = done.flatMap((one) => one.comparison.targets.map((goal) => judge(one, goal).isMet));
   if (met.includes(false)) process.exitCode = 1;
+}
+for (const [{ comparison }, error] of failures) {
+  console.error(`${comparison.name} failed, and is in no table:`, error);
+  process.exitCode = 1;
 }

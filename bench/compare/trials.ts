@@ -36,7 +36,7 @@ export type Trial = (sandbox: Sandbox, length: Length) => Promise<Round>;
 export type Load = Record<string, string | number>;
 
 /** Of a round's length. V8 compiles again after the first connection closes, and after the first checkpoint. */
-const WARM_UP_SHARES = { ours: [1 / 3, 1, 4 / 3], others: [1 / 3] };
+const WARM_UP_SHARES = { ours: [1 / 2, 1, 1], others: [1 / 3] };
 export const TRIAL_LIMIT_MS = 600_000;
 
 export interface Figures {
@@ -102,10 +102,11 @@ export async function warmedUp(
   daemon: Running,
   { seconds }: Length,
   run: (topic: string, seconds: number) => Promise<Figures>,
+  warmUp = run,
 ): Promise<Round> {
   let runs = 0;
   for (const share of WARM_UP_SHARES[daemon.isOurs ? 'ours' : 'others']) {
-    await run(`bench${runs++}`, share * seconds);
+    await warmUp(`bench${runs++}`, share * seconds);
   }
   const measure = meter(daemon);
   return () => measure(() => run(`bench${runs++}`, seconds));
@@ -120,10 +121,12 @@ export const afresh =
     return round(sandbox, length).finally(() => sandbox.cleanUp());
   };
 
-const timed = (daemon: Running, load: Load, length: Length) =>
-  warmedUp(daemon, length, (topic, seconds) =>
-    generate(daemon, { ...load, topic, duration: `${seconds.toFixed(3)}s` }),
-  );
+/** A load with a fixed rate warms up at full speed. It would take minutes to get the code compiled. */
+function timed(daemon: Running, load: Load, length: Length): Promise<Round> {
+  const runOf = (one: Load) => (topic: string, seconds: number) =>
+    generate(daemon, { ...one, topic, duration: `${seconds.toFixed(3)}s` });
+  return warmedUp(daemon, length, runOf(load), runOf({ ...load, rate: 0 }));
+}
 
 /** Publishes for a fixed time while consumers finish, and ends when they have all of it. */
 export const flow =

@@ -54,7 +54,7 @@ func (j jetStream) publisher(from *source) func() {
 			}
 		}
 		for number, ok := from.claim(); ok; number, ok = from.claim() {
-			stamp(body, number, 0)
+			stamp(body, number, time.Since(epoch))
 			if unanswered <- must(js.PublishAsync(j.topic, body)); len(unanswered) == j.window {
 				awaitOldest()
 			}
