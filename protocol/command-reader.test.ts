@@ -2,7 +2,14 @@ import { describe, expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { cutAt, cuts, everySplit, mutated, SEEDED } from '../test/support/splits.js';
 import { bytesOf, int32, messageList, withSize } from '../test/support/wire.js';
-import { commandBody, kept, MessageBody, MessageList, multiMessageBody, type Bodies } from './bodies.js';
+import {
+  commandBody,
+  kept,
+  MessageBody,
+  MessageList,
+  multiMessageBody,
+  type Bodies,
+} from './bodies.js';
 import { CommandReader, MAX_LINE_BYTES } from './command-reader.js';
 import { LineTooLongError, ProtocolError } from './errors.js';
 

@@ -16,7 +16,7 @@ interface Waiting {
   oks: number;
   bytes: number;
   behind: Buffer[];
-  outcome?: 'stored' | { error: unknown };
+  outcome: 'stored' | { error: unknown } | undefined;
 }
 
 /** Keeps a connection's replies in the order of its commands, while `OK`s wait for the disk. */
@@ -51,7 +51,7 @@ export class Replies {
       last.bytes += bytes;
       return;
     }
-    const waiting: Waiting = { owner: this, stored, verb, oks: 1, bytes, behind: [] };
+    const waiting = { owner: this, stored, verb, oks: 1, bytes, behind: [], outcome: undefined };
     this.queue.push(waiting);
     Replies.waitersOf(stored).push(waiting);
   }

@@ -7,6 +7,11 @@ export class RangeSet {
   /** Start, end, start, end: strictly increasing. */
   private bounds: number[] = [];
 
+  static {
+    // V8 then keeps `size` as a float from the start. A later change would discard compiled code.
+    RangeSet.between(0, Number.MAX_SAFE_INTEGER);
+  }
+
   /** Reads what `toDeltas` gave. */
   static fromDeltas(deltas: readonly number[]): RangeSet {
     let bound = 0;

@@ -23,7 +23,7 @@ export class TopicQueues {
   /** The channels by kind. Each list is replaced, never changed. */
   stored: readonly Queue[] = [];
   inMemory: readonly Queue[] = [];
-  private sweepNotBefore = 0;
+  private sweepNotBefore = -Infinity;
 
   constructor(
     private readonly volume: Volume,
