@@ -8,7 +8,12 @@ import { AdminToken } from '../../runtime/admin-token.js';
 import { allDone } from '../../runtime/concurrency.js';
 import { messageOf } from '../../runtime/errors.js';
 import { copiesOf, type NsqClusterSpec } from '../../operator/api/index.js';
-import { adminFlags, lookupdFlags, nsqdFlags } from '../../operator/cluster/daemon-flags.js';
+import {
+  adminFlags,
+  lookupdFlags,
+  nsqdFlags,
+  rebuildFlags,
+} from '../../operator/cluster/daemon-flags.js';
 import { declareTopic } from '../../operator/topic/topic-sync.js';
 import { DaemonProcess, type Listeners, type Output } from './daemon-process.js';
 import type { Manifests } from './manifests.js';
@@ -112,7 +117,7 @@ export class LocalCluster {
         adminTokenFile: this.tokenFile,
         lookupdAddresses: this.lookupds.map((lookupd) => lookupd.listeners.tcpAddress),
         peers: { addresses, machine: label },
-      });
+      }).concat(rebuildFlags(this.spec));
     };
     const listeners = this.listeners(id, 0);
     const port = this.peerPorts.get(id);

@@ -2,6 +2,9 @@ import { z } from 'zod';
 import { defaultMinCopies, MAX_COPIES } from '../../protocol/copies.js';
 import { withRule } from './rules.js';
 
+/** That of nsqd's own flag. */
+const DEFAULT_REBUILD_AFTER = '2m';
+
 const copiesSchema = z.int().min(1).max(MAX_COPIES).optional();
 
 /** The fields of `spec.nsqd` that are about copies. */
@@ -23,6 +26,18 @@ export const copiesFields = {
     )
     .optional()
     .describe('How long a node may be silent before a holder delivers its messages. Default: 5s.'),
+  rebuildAfter: z
+    .string()
+    .max(4)
+    .regex(
+      /^(0|[1-9][0-9]{0,2})s$|^([1-9]|[1-5][0-9]|60)m$/,
+      'must be from 0s to 999s, or from 1m to 60m',
+    )
+    .optional()
+    .describe(
+      'How long a node may be absent before a large backlog that it had a copy of is copied ' +
+        `again. 0s rebuilds at once. Default: ${DEFAULT_REBUILD_AFTER}.`,
+    ),
 };
 
 interface Counts {
@@ -37,6 +52,11 @@ export function copiesOf({ copies = 1 }: Counts): number {
 
 export function minCopiesOf(nsqd: Counts): number {
   return nsqd.minCopies ?? defaultMinCopies(copiesOf(nsqd));
+}
+
+/** A duration, such as `2m`. */
+export function rebuildAfterOf(nsqd: { rebuildAfter?: string }): string {
+  return nsqd.rebuildAfter ?? DEFAULT_REBUILD_AFTER;
 }
 
 /** The API server applies these to the scale subresource too. */

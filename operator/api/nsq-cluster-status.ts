@@ -59,7 +59,8 @@ const replacementSchema = z.object({
 const takeoverSchema = z.object({
   ordinal: countSchema.describe("The number at the end of the pod's name."),
   at: z.string().meta({ format: 'date-time', description: 'When the take-over began.' }),
-  returned: z.boolean().describe('Whether the node has answered since.'),
+  returned: z.boolean().describe('Whether the node has worked since.'),
+  finished: z.boolean().optional().describe('Set once other nodes have all its messages.'),
 });
 
 const problemSchema = z.object({

@@ -41,6 +41,7 @@ export const RESERVED_FLAGS = {
     'copies',
     'min-copies',
     'takeover-after',
+    'rebuild-after',
     'peer-address',
     'zone',
     'machine',

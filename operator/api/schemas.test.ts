@@ -52,6 +52,7 @@ describe('NsqCluster', () => {
     [{ nsqd: { copies: 3, replicas: 2 } }, /^nsqd.replicas: must be 0, or at least nsqd.copies/],
     [{ nsqd: { minCopies: 2 } }, /^nsqd.minCopies: must not be more/],
     [{ nsqd: { takeoverAfter: '2s' } }, /^nsqd.takeoverAfter: must be from 3s/],
+    [{ nsqd: { rebuildAfter: '2' } }, /^nsqd.rebuildAfter: must be from 0s/],
     [{ image: 'a b' }, /^image: /],
     [{ nsqd: { waitForConsumers: '90' } }, /^nsqd.waitForConsumers: must be from 0s/],
     [{ nsqd: { waitForConsumers: '16m' } }, /^nsqd.waitForConsumers: must be from 0s/],

@@ -7,6 +7,7 @@ import { conditionsWith, unmet, type Verdict } from '../kube/status.js';
 import { hasStatus } from '../kube/transport.js';
 import { NSQ_CLUSTERS, PAUSED, type ClusterObject } from '../resources.js';
 import { adminTokenOf, adminTokenSecret } from './children/admin-token.js';
+import { orderRebuilds } from './copies/rebuilds.js';
 import { Diagnosis } from './diagnosis/diagnosis.js';
 import { keepClientsAway } from './machines/machine-effects.js';
 import { adminTokenName, childLabels, tierName } from './naming.js';
@@ -86,6 +87,7 @@ export class ClusterPass {
     }
     const refusedGrowth = await volumes.grow();
 
+    await orderRebuilds(fleet, adminTokenOf(secret), tools.log);
     const mover = new NodeMover(tools, record, observed, fleet);
     const moves = await mover.handOver(adminTokenOf(secret), volumes, (replicas) =>
       live && isHeld

@@ -59,7 +59,14 @@ export function optionalNsqdFlags(spec: NsqClusterSpec): string[] {
     ...(guardsPlainHttp(spec) ? ['--guard-plain-http'] : []),
     ...((spec.tls ?? spec.auth) ? ['--encrypt-handover'] : []),
     `--wait-for-consumers=${waitForConsumersOf(spec)}`,
+    ...rebuildFlags(spec),
   ];
+}
+
+/** None unless the spec sets the field, so that its default changes no pod. */
+export function rebuildFlags({ nsqd }: NsqClusterSpec): string[] {
+  const isSet = copiesOf(nsqd) > 1 && nsqd.rebuildAfter !== undefined;
+  return isSet ? [`--rebuild-after=${nsqd.rebuildAfter}`] : [];
 }
 
 /** By default the plain port is no way around TLS or the auth server. */

@@ -1,10 +1,11 @@
 import { expect } from '@jest/globals';
+import type { V1Pod } from '@kubernetes/client-node';
 import { newAuthority } from '../support/certificates.js';
 import { expectEveryMessage, stopAfter } from './support/checker.js';
 import { kubectl, run } from './support/commands.js';
 import { eventsIn, untilEvent } from './support/events.js';
 import { Installation } from './support/installation.js';
-import { machines, type Machine } from './support/machines.js';
+import { machines, ZONE_LABEL, type Machine } from './support/machines.js';
 import { nameOf, until } from './support/namespace.js';
 import { reconcile } from './support/operator-pods.js';
 import { startConsumer, startProducer, type Consumer, type Producer } from './support/peer-pods.js';
@@ -12,6 +13,8 @@ import { manifest, namesOf, nodeLives, patch, untilReason } from './support/reso
 import { scenario } from './support/steps.js';
 
 const DEMO = 'nsqcluster/demo';
+/** Release 0.2.0, which has copies, and does not know `--rebuild-after`. */
+const PREVIOUS_IMAGE = 'nsqube:release-2';
 const installation = new Installation();
 const changeNsqd = (nsqd: object) => patch(installation.app, DEMO, { spec: { nsqd } });
 
@@ -31,8 +34,9 @@ const step = scenario(installation, async () => {
   });
   // With TLS, copies are encrypted. The clients do without.
   const tls = { secretName: 'certificate', required: false };
-  const nsqd = { replicas: 3, waitForConsumers: '5s' };
-  await app.apply(manifest('NsqCluster', 'demo', { lookupd: { replicas: 1 }, nsqd, tls }));
+  const nsqd = { replicas: 3, copies: 2, waitForConsumers: '5s', rebuildAfter: '90s' };
+  const spec = { image: PREVIOUS_IMAGE, lookupd: { replicas: 1 }, nsqd, tls };
+  await app.apply(manifest('NsqCluster', 'demo', spec));
   const channels = [{ name: 'billing' }, { name: 'audit' }];
   await app.apply(manifest('NsqTopic', 'orders', { cluster: 'demo', channels }));
   await installation.ready(DEMO);
@@ -59,9 +63,14 @@ async function untilCopies(copies: number, nodes: number) {
   });
 }
 
-step('copies are raised on a live cluster', async () => {
-  await changeNsqd({ copies: 3 });
+step('a live cluster with copies rolls from the previous release, and gets more', async () => {
+  const { app } = installation;
+  const images = async () => (await app.pods('nsqd')).map(({ spec }) => spec?.containers[0]?.image);
+  await untilCopies(2, 3);
+  expect(await images()).toEqual(Array(3).fill(PREVIOUS_IMAGE));
+  await patch(app, DEMO, { spec: { image: null, nsqd: { copies: 3 } } });
   await untilCopies(3, 3);
+  expect(await images()).toEqual(Array(3).fill('nsqube:e2e'));
 });
 
 step('there cannot be fewer nodes than copies, by the spec or by a scale', async () => {
@@ -135,4 +144,64 @@ step('every message has arrived, none early, and none of this caused a take-over
   await expectEveryMessage(installation, producer, 'audit', audit);
   await expectEveryMessage(installation, producer, 'billing', billing);
   expect((await eventsIn(installation.app)).join('\n')).not.toMatch(/VolumeLost|TakenOver/);
+});
+
+step('a take-over is remembered when the node that made it is scaled away', async () => {
+  const { app } = installation;
+  const [cluster, count] = ['nsqcluster/four', 20_000];
+  const nodes = (many: number) =>
+    Promise.all(Array.from({ length: many }, (_, ordinal) => app.pod(`four-nsqd-${ordinal}`)));
+  const depthOn = async (pod: V1Pod) =>
+    (await installation.channelOn(pod, 'kept', 'c'))?.depth ?? 0;
+  const moveTo = (zone: string) =>
+    kubectl(
+      'label',
+      '--overwrite',
+      'node',
+      safe.name,
+      second.name,
+      third.name,
+      `${ZONE_LABEL}=${zone}`,
+    );
+
+  // The fourth node is alone in its zone, so it becomes the holder of all the others.
+  await moveTo('zone-a');
+  const podTemplate = { spec: { nodeSelector: { 'kubernetes.io/hostname': safe.name } } };
+  const nsqd = { replicas: 3, copies: 2, rebuildAfter: '0s', waitForConsumers: '0s' };
+  await app.apply(manifest('NsqCluster', 'four', { lookupd: { replicas: 1, podTemplate }, nsqd }));
+  await installation.ready(cluster);
+  await moveTo('zone-b');
+  await app.kubectl('scale', cluster, '--replicas=4');
+  await untilReason(app, cluster, 'Running');
+
+  const pods = await nodes(4);
+  const podsOn = ({ name }: Machine) => pods.filter(({ spec }) => spec?.nodeName === name);
+  const machine = [second, third].find(
+    (one) => podsOn(one).length === 1 && podsOn(one)[0] !== pods[3],
+  )!;
+  const victim = podsOn(machine)[0]!;
+  await app.post(victim, '/topic/create?topic=kept');
+  await app.post(victim, '/channel/create?topic=kept&channel=c');
+  await app.post(victim, '/mpub?topic=kept', 'message\n'.repeat(count));
+  await until(async () => {
+    const { holders } = (await installation.copiesOn(victim))!;
+    expect(holders).toMatchObject([{ state: 'complete', zone: 'zone-b' }]);
+    expect(await depthOn(victim)).toBe(count);
+  });
+
+  await machine.partition();
+  const remembered = [expect.objectContaining({ returned: false, finished: true })];
+  const takeovers = async () => (await app.get(cluster)).status.takeovers;
+  await until(async () => expect(await takeovers()).toEqual(remembered));
+  await app.kubectl('scale', cluster, '--replicas=3');
+  await until(async () => expect(await namesOf(app, 'pvc')).not.toContain('data-four-nsqd-3'));
+  await untilReason(app, cluster, 'Complete', { type: 'Copied' });
+  expect(await takeovers()).toEqual(remembered);
+
+  await machine.heal();
+  await untilReason(app, cluster, 'Running');
+  await until(async () => {
+    const depths = await Promise.all((await nodes(3)).map(depthOn));
+    expect(depths.reduce((sum, depth) => sum + depth)).toBe(count);
+  });
 });

@@ -261,6 +261,17 @@ test('an empty list of clients admits none, where Kubernetes would admit all', (
   expect(ingress.map(({ from }) => from.length)).toEqual([1, 1]);
 });
 
+test('rebuildAfter reaches nsqd in a way that an older image ignores, and only if it is set', () => {
+  const podOf = (nsqd: object) => templates.nsqd({ nsqd }).spec!.containers[0]!;
+  const [unset, set] = [podOf({ copies: 2 }), podOf({ copies: 2, rebuildAfter: '0s' })];
+  expect(set.args).toEqual(unset.args);
+  expect([unset, set].map(({ env }) => env?.at(-1))).toEqual([
+    { name: 'NSQUBE_OPTIONAL_FLAGS', value: '--wait-for-consumers=90s' },
+    { name: 'NSQUBE_OPTIONAL_FLAGS', value: '--wait-for-consumers=90s --rebuild-after=0s' },
+  ]);
+  expect(podOf({ rebuildAfter: '0s' })).toEqual(podOf({}));
+});
+
 test('copies are flags that no image may ignore, and one copy changes no pod', () => {
   const argsOf = (nsqd: object) => templates.nsqd({ nsqd }).spec!.containers[0]!.args!;
   const added = argsOf({ copies: 3, minCopies: 1, takeoverAfter: '9s' }).filter(

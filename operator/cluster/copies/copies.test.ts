@@ -1,12 +1,18 @@
+import { once } from 'node:events';
+import { createServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
 import { describe, expect, test } from '@jest/globals';
 import type { CopiesStatus, HolderStatus, MirrorStatus } from '../../../protocol/copies.js';
+import type { Logger } from '../../../runtime/logger.js';
 import { clusterObject, observation } from '../../../test/support/nsq-objects.js';
 import type { Takeover } from '../../api/index.js';
 import { evictable, objectionTo } from '../disruption.js';
+import type { Fleet } from '../fleet.js';
 import { fleetOf } from '../observation.js';
 import { planReplacements } from '../replacement/plan.js';
 import { copiesVerdict } from '../status/copies-verdict.js';
 import { coverageOf } from './coverage.js';
+import { futileWaits, orderRebuilds } from './rebuilds.js';
 import type { Answer } from './survey.js';
 
 const addressOf = (ordinal: number) => `demo-nsqd-${ordinal}.nsq.example.com:4151`;
@@ -59,7 +65,14 @@ test.each<[Answer | undefined, RegExp]>([
     /^TooFewHolders: .*\(a:1: it is full\)$/,
   ],
   [says({ mirrors: [mirror('silent')] }), /^NodeDown: .* 5 messages of demo-nsqd-2, and does not/],
-  [says({ mirrors: [mirror('taking-over', 1)] }), /^TakingOver: .* 5 messages of demo-nsqd-2/],
+  [
+    says({ mirrors: [mirror('taking-over', 1)] }),
+    /^TakingOver: .* 5 messages of demo-nsqd-2 .* a copy fewer: .* has been away for 2m$/,
+  ],
+  [
+    says({ complete_copies: 1, holders: [holder(1, 'catching-up'), holder(2, 'away')] }),
+    /^Copying: .* lacks 7 messages\): .* rebuilt only once demo-nsqd-2 is gone, or has been away/,
+  ],
   [says({ copies: 1, complete_copies: 1 }), /^NotRolledOut: .*--copies=1$/],
   [{}, /^NotRolledOut: .*a release that has no copies$/],
   [{ error: 'timed out' }, /^NoAnswer: .*timed out$/],
@@ -132,6 +145,28 @@ describe('a node whose volume is gone', () => {
     expect(stepOf([...others, undefined])).toBe('Waiting');
   });
 
+  test('is replaced although the record of its take-over has gone with the holder', () => {
+    const { takeovers } = seeing([noted(), well, undefined]).coverage;
+    expect(takeovers).toMatchObject([{ ordinal: 2, finished: true }]);
+    expect(seeing([well, well, undefined], { takeovers }).verdict?.reason).toBe('Complete');
+    expect(stepOf([well, well, undefined], { takeovers })).toBe('Cordoning');
+    const later = says({ mirrors: [mirror('silent')] });
+    expect(stepOf([later, well, undefined], { takeovers })).toBe('Waiting');
+  });
+
+  test('is not replaced on a take-over that was never seen to finish', () => {
+    const moving = says({ mirrors: [mirror('taking-over', 1000)] });
+    const { takeovers } = seeing([moving, well, undefined]).coverage;
+    expect(stepOf([well, well, undefined], { takeovers })).toBe('Waiting');
+  });
+
+  test('is replaced although it answered during the take-over, with a disk that had failed', () => {
+    const failed = says({ complete_copies: 1, holders: [holder(0, 'away')] });
+    const { coverage, verdict } = seeing([noted(), well, failed]);
+    expect(verdict?.holds).toBe(false);
+    expect(stepOf([noted(), well, undefined], coverage)).toBe('Cordoning');
+  });
+
   test('is not replaced on a note from before it last answered', () => {
     const { takeovers } = seeing([noted(), well, well]).coverage;
     expect(takeovers).toEqual([{ ordinal: 2, at: '1970-01-01T00:00:01.000Z', returned: true }]);
@@ -139,5 +174,64 @@ describe('a node whose volume is gone', () => {
     const kept = seeing([undefined, well, undefined], { takeovers }).coverage.takeovers;
     expect(stepOf([noted(), well, undefined], { takeovers: kept })).toBe('Waiting');
     expect(stepOf([noted(), noted(2000), undefined], { takeovers: kept })).toBe('Cordoning');
+  });
+});
+
+describe('a rebuild', () => {
+  const answers = [
+    says({ mirrors: [{ ...mirror('taking-over', 1), volume: 'absent' }, mirror('following')] }),
+    says({ holders: [{ ...holder(2, 'away'), volume: 'absent' }, holder(0, 'away')] }),
+    undefined,
+  ];
+  const replacing = (fleet: Fleet): Fleet['replacements'] => [
+    {
+      ordinal: 2,
+      cause: 'Requested',
+      step: 'Waiting',
+      since: '',
+      volumeUID: fleet.volumes.get(2)!.uid,
+    },
+  ];
+  const lost = { name: '', ready: false, broadcastAddress: '', machine: 'lost' } as const;
+
+  test.each<[string, boolean, (fleet: Fleet) => unknown]>([
+    ['the node is only down', false, () => {}],
+    ['its machine is lost', false, ({ nodes }) => nodes.set(2, lost)],
+    ['it is to be replaced', false, (fleet) => (fleet.replacements = replacing(fleet))],
+    [
+      'it is both',
+      true,
+      (fleet) => (fleet.nodes.set(2, lost), (fleet.replacements = replacing(fleet))),
+    ],
+    ['its volume is gone', true, ({ volumes }) => (volumes.get(2)!.gone = true)],
+    ['its claim is gone', true, ({ volumes }) => volumes.delete(2)],
+    ['its claim is a new one', true, ({ volumes }) => (volumes.get(2)!.blank = true)],
+    ['it is leaving', false, (fleet) => (fleet.desired = 2)],
+    [
+      'it is forced out',
+      true,
+      (fleet) => Object.assign(fleet, { desired: 2, isForced: () => true }),
+    ],
+  ])('when %s, is ordered: %s', (_, isOrdered, change) => {
+    const { fleet } = seeing(answers);
+    change(fleet);
+    const waits = [0, 1].map((waiter) => ({ waiter, node: 'demo-nsqd-2', volume: 'absent' }));
+    expect(futileWaits(fleet)).toEqual(isOrdered ? waits : []);
+  });
+
+  test('is ordered with the token, and an older node that lacks the route is no trouble', async () => {
+    const [calls, complaints]: [string[], unknown[]] = [[], []];
+    const server = createServer(({ method, url, headers }, response) => {
+      calls.push(`${method} ${url} ${headers.authorization}`);
+      response.writeHead(calls.length === 1 ? 200 : 404, { connection: 'close' }).end();
+    });
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    const { fleet } = seeing(answers, { gone: [2] });
+    const address = `127.0.0.1:${(server.address() as AddressInfo).port}`;
+    for (const node of fleet.nodes.values()) node.address = address;
+    const log = { debug: (what: unknown) => complaints.push(what) } as unknown as Logger;
+    await orderRebuilds(fleet, 'secret', log).finally(() => server.close());
+    expect(calls).toEqual(Array(2).fill('POST /copies/rebuild?volume=absent Bearer secret'));
+    expect(complaints).toEqual([]);
   });
 });

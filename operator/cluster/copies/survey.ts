@@ -33,16 +33,27 @@ export async function surveyCopies(
   if (copiesOf(spec.nsqd) === 1) return undefined;
   const { namespace } = metadata;
   const secret = await api.get(SECRETS, { namespace, name: adminTokenName(metadata) });
-  const options = { adminToken: secret && adminTokenOf(secret), timeoutMs: TIMEOUT_MS };
+  const adminToken = secret && adminTokenOf(secret);
   const asked = [...nsqdPods].flatMap(([ordinal, pod]) => {
     const { address } = memberOf(pod, 'nsqd');
     if (address === undefined || (isOn(lost, pod) && isOn(silent, pod))) return [];
-    return new CopiesApi(address, options).ask().then((answer) => [ordinal, answer] as const);
+    return new CopiesApi(address, adminToken).ask().then((answer) => [ordinal, answer] as const);
   });
   return new Map(await Promise.all(asked));
 }
 
-class CopiesApi extends Endpoint {
+export class CopiesApi extends Endpoint {
+  constructor(address: string, adminToken: string | undefined) {
+    super(address, { adminToken, timeoutMs: TIMEOUT_MS });
+  }
+
+  /** Says that the volume is gone for good. A release without the route never waits anyway. */
+  async rebuild(volume: string): Promise<void> {
+    await this.call('POST', '/copies/rebuild', { volume }).catch((error: unknown) => {
+      if (!(error instanceof ApiError && error.status === 404)) throw error;
+    });
+  }
+
   /** Never rejects. */
   async ask(): Promise<Answer> {
     try {

@@ -7,9 +7,10 @@ import {
   type Problem,
 } from '../../api/index.js';
 import { findCondition, type Pod } from '../../kube/built-in.js';
-import { isTerminating } from '../../kube/resource.js';
+import { isTerminating, type ObjectName } from '../../kube/resource.js';
 import { clip } from '../../kube/status.js';
 import type { ClusterObject } from '../../resources.js';
+import type { Coverage } from '../copies/coverage.js';
 import { lossOnRestart } from '../data-place.js';
 import { quote } from '../diagnosis/pod-trouble.js';
 import { ordinalsBelow } from '../fleet.js';
@@ -52,10 +53,7 @@ function ofMachines({ metadata }: ClusterObject, observed: Observed): Problem[] 
     const localClaims = ordinals
       .filter((ordinal) => placement.localVolumes.has(ordinal))
       .map((ordinal) => volumeName(metadata, ordinal));
-    const isTakenOver = ordinals.every((ordinal) => coverage?.takenOver.has(ordinal));
-    const fate = isTakenOver
-      ? 'Other nodes have taken over the messages there.'
-      : `The messages there wait until it is back${coverage ? ', or until they are taken over' : ''}.`;
+    const fate = fateOfMessages(ordinals, metadata, coverage);
     const advice = [
       `Machine ${machine} has stopped answering, so no clients are sent to ${names}.`,
       ordinals.length > 0 &&
@@ -160,4 +158,14 @@ function ofUnsafeRestarts({ nsqdPods, statefulSet }: Observed): Problem[] {
 
 function problem(object: string, reason: string, message: string): Problem {
   return { object, reason, message };
+}
+
+/** What becomes of the messages of these nodes, which are on a lost machine. */
+function fateOfMessages(ordinals: number[], cluster: ObjectName, coverage?: Coverage): string {
+  if (!coverage) return 'The messages there wait until it is back.';
+  const left = ordinals.filter((ordinal) => !coverage.takenOver.has(ordinal));
+  if (left.length === 0) return 'Other nodes have taken over the messages there.';
+  return left.every((ordinal) => coverage.inTakeover.has(nodeName(cluster, ordinal)))
+    ? 'Other nodes are delivering the messages there.'
+    : 'The messages there wait until it is back, or until they are taken over.';
 }

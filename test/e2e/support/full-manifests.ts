@@ -51,6 +51,7 @@ export function fullCluster(storageClassName: string) {
       copies: 2,
       minCopies: 1,
       takeoverAfter: '30s',
+      rebuildAfter: '5m',
       waitForConsumers: '30s',
       guardPlainHttp: true,
       headlessService: extra('names'),

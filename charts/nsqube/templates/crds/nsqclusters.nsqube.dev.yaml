@@ -340,6 +340,12 @@ spec:
                       type: string
                       maxLength: 4
                       pattern: ^([3-9]|[1-9][0-9]{1,2})s$|^([1-9]|[1-5][0-9]|60)m$
+                    rebuildAfter:
+                      description: "How long a node may be absent before a large backlog that it had a copy of is copied
+                        again. 0s rebuilds at once. Default: 2m."
+                      type: string
+                      maxLength: 4
+                      pattern: ^(0|[1-9][0-9]{0,2})s$|^([1-9]|[1-5][0-9]|60)m$
                     waitForConsumers:
                       description: "How long a new or restarted node stays unready while its channels' consumers have not
                         found it. 0s: it does not wait. Default: 90s."
@@ -430,16 +436,16 @@ spec:
                               h|lookupd-tcp-address|sync-every|https-address|tls-cert|tls-key|tls-r\
                               oot-ca-file|tls-required|tls-client-auth-policy|auth-http-address|aut\
                               h-http-request-method|guard-plain-http|encrypt-handover|wait-for-cons\
-                              umers|copies|min-copies|takeover-after|peer-address|zone|machine)(=|$\
-                              )')"
+                              umers|copies|min-copies|takeover-after|rebuild-after|peer-address|zon\
+                              e|machine)(=|$)')"
                             message: "the operator manages this flag (all of: tcp-address, http-address, broadcast-address,
                               admin-token-file, require-admin-token, config, broadcast-tcp-port,
                               broadcast-http-port, node-id, data-path, lookupd-tcp-address,
                               sync-every, https-address, tls-cert, tls-key, tls-root-ca-file,
                               tls-required, tls-client-auth-policy, auth-http-address,
                               auth-http-request-method, guard-plain-http, encrypt-handover,
-                              wait-for-consumers, copies, min-copies, takeover-after, peer-address,
-                              zone, machine)"
+                              wait-for-consumers, copies, min-copies, takeover-after, rebuild-after,
+                              peer-address, zone, machine)"
                     podTemplate:
                       description: Laid over the operator's pod template. The container is named after the tier.
                       type: object
@@ -1150,7 +1156,10 @@ spec:
                         type: string
                         format: date-time
                       returned:
-                        description: Whether the node has answered since.
+                        description: Whether the node has worked since.
+                        type: boolean
+                      finished:
+                        description: Set once other nodes have all its messages.
                         type: boolean
                 problems:
                   description: What is wrong now. Each also gets a Warning event when it begins.
