@@ -126,7 +126,7 @@ export class MessageList {
   }
 }
 
-/** Room is set aside for no more than this on the word of an MPUB's total. */
+/** Room is set aside for no more than this on the word of an MPUB's total, until as much has come. */
 const MAX_TRUSTED_TOTAL = 64 * 1024;
 
 /** The body of MPUB. Its total is only range-checked, as Go nsqd accepts an inexact one. */
@@ -134,10 +134,13 @@ export function multiMessageBody(limits: SizeLimits, publish: (bodies: Bodies) =
   const list = new MessageList(limits);
   return {
     likelyBytes: 0,
+    claimedBytes: 0,
     measure(bytes, start, end) {
       if (end - start < SIZE_BYTES) return SIZE_BYTES;
       const total = checkBodySize('MPUB', bytes.readInt32BE(start), limits.maxBodySize);
-      this.likelyBytes = SIZE_BYTES + Math.min(total, MAX_TRUSTED_TOTAL);
+      this.claimedBytes = SIZE_BYTES + total;
+      const isTrusted = end - start > MAX_TRUSTED_TOTAL;
+      this.likelyBytes = SIZE_BYTES + (isTrusted ? total : Math.min(total, MAX_TRUSTED_TOTAL));
       return SIZE_BYTES + list.measure(bytes, start + SIZE_BYTES, end);
     },
     accept(body, isBorrowed) {

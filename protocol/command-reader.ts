@@ -6,6 +6,7 @@ export const SIZE_BYTES = 4;
 
 const LINE_FEED = 0x0a;
 const CARRIAGE_RETURN = 0x0d;
+const SPARE_BYTES = 4096;
 const NOTHING: Buffer = Buffer.alloc(0);
 
 /** The bytes that follow a command line. */
@@ -17,6 +18,8 @@ export interface Body {
   measure(bytes: Buffer, start: number, end: number): number;
   /** How long it will probably turn out to be, so that its pieces need not be moved again. */
   likelyBytes?: number;
+  /** How long it says that it is, which may be more than `likelyBytes` trusts. */
+  claimedBytes?: number;
   /** Gets all that was measured, size prefix included. Borrowed bytes are overwritten afterwards. */
   accept(body: Buffer, isBorrowed: boolean): void;
   /** The error for a stream that ended after `received` bytes of the body. */
@@ -67,6 +70,16 @@ export class CommandReader {
     return this.body !== undefined;
   }
 
+  /** The input that it holds, of commands that it has not run. */
+  get unreadBytes(): number {
+    return this.end - this.start;
+  }
+
+  /** How much it will hold by the time that it can run the next command, as far as it can tell. */
+  get expectedBytes(): number {
+    return Math.max(this.needed, this.unreadBytes, this.body?.claimedBytes ?? 0);
+  }
+
   /** The caller may overwrite the chunk afterwards. */
   push(chunk: Buffer): void {
     if (this.start === this.end) {
@@ -79,7 +92,9 @@ export class CommandReader {
       this.end += chunk.copy(this.bytes, this.end);
     }
     this.parse();
-    if (this.isBorrowed && this.start < this.end) this.moveUnread(0);
+    // The start of a small command must not keep the buffer of a large one alive.
+    const isOversized = this.bytes.length > 2 * this.expectedBytes + SPARE_BYTES;
+    if (this.start < this.end && (this.isBorrowed || isOversized)) this.moveUnread(0);
     this.isBorrowed = false;
   }
 
@@ -91,6 +106,13 @@ export class CommandReader {
   resume(): void {
     this.paused = false;
     this.parse();
+  }
+
+  /** Gives back the room that it has set aside for input, while none is being read. */
+  shrink(): void {
+    if (this.bytes.length === this.unreadBytes) return;
+    this.bytes = Buffer.from(this.takeUnread());
+    this.end = this.bytes.length;
   }
 
   /** Gives up the input that has not been parsed: after an upgrade it is the new layer's. */

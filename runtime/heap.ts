@@ -10,8 +10,9 @@ const SMALL_HEAP = { below: 18 * MIB, until: 24 * MIB };
 const GROWTH_PERCENT = { wide: 300, narrow: 70 };
 const LEAST_LIMIT_FOR_WIDE = 512 * MIB;
 
-let collect: ((options: { type: 'minor' }) => void) | undefined;
+let collect: ((options?: { type: 'minor' }) => void) | undefined;
 let unsweptBytes = 0;
+let nextFullCollectionAt = 0;
 
 /**
  * On a large machine V8 grows its young generation to 128 MiB. Messages are not on the heap, so
@@ -70,6 +71,18 @@ export function noteBuffer(bytes: number): void {
   unsweptBytes += Math.min(bytes, MAX_COUNTED_BYTES);
   // Not at once: the buffers of this turn would survive, and be kept as old.
   if (before < SWEEP_EVERY_BYTES && unsweptBytes >= SWEEP_EVERY_BYTES) setImmediate(sweep);
+}
+
+/**
+ * Collects the whole heap, which frees large buffers that lived long enough to count as old. It
+ * takes at most a fifth of the time, and says whether it did so now.
+ */
+export function collectOldBuffers(): boolean {
+  const start = performance.now();
+  if (start < nextFullCollectionAt) return false;
+  collect?.();
+  nextFullCollectionAt = start + 5 * (performance.now() - start);
+  return true;
 }
 
 function sweep(): void {

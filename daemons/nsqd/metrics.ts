@@ -43,11 +43,8 @@ const CHANNEL_METRICS: Table<Read<Channel>> = {
 };
 
 /** Ephemeral names come and go with clients, so those queues are counted and never labelled. */
-export function nsqdMetrics(
-  { broker, drain, copies }: Services,
-  tcp: TcpServer,
-  discovery: Discovery,
-): Registry {
+export function nsqdMetrics(services: Services, tcp: TcpServer, discovery: Discovery): Registry {
+  const { broker, drain, copies } = services;
   const registry = createMetrics();
   for (const [name, [help, read]] of Object.entries(TOPIC_METRICS)) {
     observe(registry, `nsq_topic_${name}`, help, ['topic'], () =>
@@ -95,7 +92,7 @@ export function nsqdMetrics(
   observe(registry, 'nsq_node_phase', '1 for the drain phase that it is in.', ['phase'], () =>
     DRAIN_PHASES.map((phase) => [{ phase }, Number(phase === drain.phase)]),
   );
-  addStorageMetrics(registry, broker);
+  addStorageMetrics(registry, services);
   addCopiesMetrics(registry, copies);
   return registry;
 }

@@ -10,6 +10,7 @@ import { formatListenAddress, portOf } from '../../runtime/listen.js';
 import type { Logger } from '../../runtime/logger.js';
 import { DAEMON_VERSION } from '../../runtime/version.js';
 import { Broker } from './broker/broker.js';
+import { clientBudgets } from './connections/budgets.js';
 import { CopiesService } from './copies/service.js';
 import { ConsumerWait } from './discovery/consumer-wait.js';
 import { Discovery } from './discovery/discovery.js';
@@ -96,7 +97,8 @@ async function start(
     );
   const drain = new Drain(broker, sendParcel, clock, logger);
   drain.countMirrors = () => copies.loaded?.neededMirrors ?? 0;
-  const services = { options, logger, broker, drain, copies, ...security };
+  const budgets = clientBudgets(broker.store);
+  const services = { options, logger, broker, budgets, drain, copies, ...security };
 
   const tcp = await serveTcp(services);
   drain.onCordon = () => {

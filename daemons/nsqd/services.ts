@@ -4,6 +4,7 @@ import type { Logger } from '../../runtime/logger.js';
 import type { AuthServers } from './auth/auth-servers.js';
 import type { Broker } from './broker/broker.js';
 import { QueueFullError } from './broker/context.js';
+import type { ClientBudgets } from './connections/budgets.js';
 import type { CopiesService } from './copies/service.js';
 import type { Drain } from './drain/drain.js';
 import type { NsqdOptions } from './flags.js';
@@ -14,6 +15,7 @@ export interface Services {
   options: NsqdOptions;
   logger: Logger;
   broker: Broker;
+  budgets: ClientBudgets;
   drain: Drain;
   copies: CopiesService;
   /** Absent without a certificate. */

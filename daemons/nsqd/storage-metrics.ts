@@ -1,14 +1,14 @@
 import { Histogram, type Registry } from 'prom-client';
 import { observe } from '../../runtime/metrics.js';
-import type { Broker } from './broker/broker.js';
 import { budgetShares } from './http/extended-stats.js';
+import type { Services } from './services.js';
 import type { CallKind } from './storage/disk/watched-disk.js';
 
 const BUCKET_SECONDS = [0.0001, 0.0005, 0.002, 0.01, 0.05, 0.25, 1, 5, 30];
 
 /** The disk's space and speed, and how much of each memory budget is in use. */
-export function addStorageMetrics(registry: Registry, broker: Broker): void {
-  const { store } = broker;
+export function addStorageMetrics(registry: Registry, services: Services): void {
+  const { store } = services.broker;
   const { disk, budget } = store.volume;
   const gauge = (name: string, help: string, read: () => number): void => {
     // A file system that does not say how large it is has no sample.
@@ -26,7 +26,7 @@ export function addStorageMetrics(registry: Registry, broker: Broker): void {
     'nsq_node_budget_used_ratio',
     'Use of each budget, 1 when full.',
     ['budget'],
-    () => Object.entries(budgetShares(broker)).map(([name, ratio]) => [{ budget: name }, ratio]),
+    () => Object.entries(budgetShares(services)).map(([name, ratio]) => [{ budget: name }, ratio]),
   );
 
   const timed = (kind: CallKind): [CallKind, Histogram] => [

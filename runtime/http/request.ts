@@ -4,6 +4,10 @@ import { unescape } from 'node:querystring';
 import { isValidName } from '../../protocol/names.js';
 
 const UNSOUND_QUERY = /;|%(?![\da-f]{2})/i;
+/** A body may come a byte at a time, and each chunk is an object. So many of them are joined. */
+const MAX_LOOSE_CHUNKS = 256;
+/** A body of unknown length that has passed this is expected to reach its limit. */
+const SMALL_BODY_BYTES = 32 * 1024;
 
 /** Becomes the answer `{"message": code}`. */
 export class HttpError extends Error {
@@ -26,11 +30,23 @@ export class HttpError extends Error {
   }
 }
 
+/** Follows a body that comes in several chunks. It may pause the request, and resume it. */
+export interface BodyMeter {
+  received(expectedBytes: number, receivedBytes: number): void;
+  /** The body is complete, or has been refused. */
+  ended: () => void;
+}
+
+export type MeterBody = (request: IncomingMessage, refuse: (error: HttpError) => void) => BodyMeter;
+
 /** A request as NSQ reads it: parameters from the query alone, and the body as plain bytes. */
 export class ApiRequest {
   private query: URLSearchParams | undefined;
 
-  constructor(private readonly raw: IncomingMessage) {}
+  constructor(
+    private readonly raw: IncomingMessage,
+    private readonly meterBody?: MeterBody,
+  ) {}
 
   get bearerToken(): string | undefined {
     return /^Bearer (.+)$/i.exec(this.raw.headers.authorization ?? '')?.[1];
@@ -75,20 +91,39 @@ export class ApiRequest {
 
   /** Refuses a body over `limit` bytes with 413 and `code`, without holding the excess. */
   body(limit: number, code: string): Promise<Buffer> {
+    const { raw } = this;
     return new Promise((resolve, reject) => {
-      if (Number(this.raw.headers['content-length']) > limit) throw new HttpError(413, code);
+      const declared = Number(raw.headers['content-length'] ?? 0);
+      if (declared > limit) throw new HttpError(413, code);
       const chunks: Buffer[] = [];
-      let size = 0;
-      this.raw.on('data', (chunk: Buffer) => {
+      let [size, joined] = [0, 0];
+      let meter: BodyMeter | undefined;
+      const refuse = (error: HttpError): void => {
+        chunks.length = 0;
+        meter?.ended();
+        // The rest is read and dropped, so that the client gets to read the refusal.
+        raw.off('data', take).resume();
+        reject(error);
+      };
+      const take = (chunk: Buffer): void => {
         size += chunk.length;
-        if (size <= limit) chunks.push(chunk);
-        else reject(new HttpError(413, code));
+        chunks.push(chunk);
+        if (chunks.length - joined > MAX_LOOSE_CHUNKS) {
+          chunks.push(Buffer.concat(chunks.splice(joined++)));
+        }
+        if (size > limit) refuse(new HttpError(413, code));
+        else if (size !== declared) {
+          meter ??= this.meterBody?.(raw, refuse);
+          meter?.received(declared || (size > SMALL_BODY_BYTES ? limit : size), size);
+        }
+      };
+      raw.on('data', take).once('end', () => {
+        // First, the handler passes the body on to whatever counts it next.
+        if (meter) setImmediate(meter.ended);
+        resolve(Buffer.concat(chunks.splice(0)));
       });
-      this.raw.once('end', () => {
-        resolve(Buffer.concat(chunks));
-      });
-      this.raw.once('error', () => {
-        reject(new HttpError(400, 'INVALID_REQUEST'));
+      raw.once('error', () => {
+        refuse(new HttpError(400, 'INVALID_REQUEST'));
       });
     });
   }

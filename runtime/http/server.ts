@@ -1,9 +1,14 @@
-import { createServer as createPlainServer, type IncomingMessage, type Server } from 'node:http';
+import {
+  createServer as createPlainServer,
+  type IncomingMessage,
+  type Server,
+  type ServerResponse,
+} from 'node:http';
 import { messageOf } from '../errors.js';
 import { listen, type ListenAddress } from '../listen.js';
 import type { Logger } from '../logger.js';
 import { Reply } from './reply.js';
-import { ApiRequest, HttpError, pathOf } from './request.js';
+import { ApiRequest, HttpError, pathOf, type MeterBody } from './request.js';
 import { Router } from './router.js';
 import { refuseUnreadable } from './unreadable.js';
 
@@ -23,6 +28,9 @@ export interface HttpOptions {
   createServer?: () => Server;
   /** Sees every request first, with its decoded path, and throws `HttpError` to refuse it. */
   admit?: (path: string, request: IncomingMessage, reply: Reply) => void;
+  meterBody?: MeterBody;
+  /** Sees what each handler has answered, and throws `HttpError` to refuse instead. */
+  onAnswer?: (body: string | Buffer, response: ServerResponse) => void;
   /** Sees every answer last, and gives the body to send. */
   encode?: (body: string | Buffer, reply: Reply) => Promise<string | Buffer>;
 }
@@ -37,7 +45,7 @@ const REQUEST_TIMEOUT_MS = 60_000;
 /** Above the 90 s of Go's client, so that it is the client that closes an idle connection. */
 export const KEEP_ALIVE_MS = 120_000;
 /** As in Go. The cookies of a single sign-on can pass Node's own 16 KiB. */
-const MAX_HEADER_BYTES = 1024 * 1024;
+export const MAX_HEADER_BYTES = 1024 * 1024;
 
 /**
  * Serves `routes` with the conventions that Go NSQ's HTTP clients rely on. It uses no framework:
@@ -47,10 +55,11 @@ export async function serveHttp<Where extends ListenAddress>(
   routes: Routes,
   address: Where,
   logger: Logger,
-  { createServer = createPlainServer, admit, encode }: HttpOptions = {},
+  { createServer = createPlainServer, admit, meterBody, onAnswer, encode }: HttpOptions = {},
 ): Promise<HttpServer<Where>> {
   const router = new Router(routes);
-  const respond = async (raw: IncomingMessage, reply: Reply): Promise<void> => {
+  const respond = async (raw: IncomingMessage, response: ServerResponse): Promise<void> => {
+    const reply = new Reply(raw, response);
     const { method, url } = reply.request;
     let route: string | undefined;
     let body: string | Buffer;
@@ -60,7 +69,8 @@ export async function serveHttp<Where extends ListenAddress>(
       if (match) {
         route = match.route;
         reply.request.params = match.params;
-        body = reply.bodyFor(await match.handler(new ApiRequest(raw), reply));
+        body = reply.bodyFor(await match.handler(new ApiRequest(raw, meterBody), reply));
+        onAnswer?.(body, response);
       } else {
         body = answerUnrouted(router, reply);
       }
@@ -77,7 +87,7 @@ export async function serveHttp<Where extends ListenAddress>(
   server.keepAliveTimeout = KEEP_ALIVE_MS;
   Object.assign(server, { maxHeaderSize: MAX_HEADER_BYTES });
   server.on('clientError', refuseUnreadable).on('request', (raw, response) => {
-    respond(raw, new Reply(raw, response)).catch((error: unknown) => {
+    respond(raw, response).catch((error: unknown) => {
       logger.error({ err: error }, 'cannot answer a request');
       response.destroy();
     });

@@ -47,6 +47,8 @@ export class Topic {
   private readonly heldBack: HeldBack;
   private readonly guard: TopicLimits;
   private readonly intake: Intake;
+  /** This topic's part of the node's `aboutToBeScheduled`. */
+  private aboutToBeScheduled = 0;
 
   /** `onUnused` is called when an ephemeral topic has lost its last channel. */
   constructor(
@@ -60,6 +62,7 @@ export class Topic {
     this.heldBack = new HeldBack(context, store);
     this.guard = new TopicLimits(store.queues, this.heldBack.limiter);
     this.intake = new Intake(context, (drafts) => {
+      this.expectScheduled(-this.aboutToBeScheduled);
       store.publish(drafts, this.counter(drafts));
     });
     context.directory.added(this.name);
@@ -126,6 +129,7 @@ export class Topic {
       store.admit(framedSize(bodies), delayMs > 0 ? 1 : 0);
     }
     ids.admit(bodies.count);
+    if (isStored && delayMs > 0) this.expectScheduled(Math.max(1, this.channels.size));
     this.intake.add(bodies, delayMs, isStored);
     return isStored ? store.acknowledged(bodies.count) : DONE;
   }
@@ -289,6 +293,11 @@ export class Topic {
       this.change(channel, make),
       this.context.cleared(how, this.name, channel?.name),
     ]);
+  }
+
+  private expectScheduled(count: number): void {
+    this.aboutToBeScheduled += count;
+    this.context.store.volume.use.aboutToBeScheduled += count;
   }
 
   private queueOf(channel: Channel): Queue {

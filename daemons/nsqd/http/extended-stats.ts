@@ -5,11 +5,11 @@ import type {
   Resources,
   TopicOutcomes,
 } from '../../../protocol/stats.js';
-import type { Broker } from '../broker/broker.js';
 import type { Channel } from '../broker/deliver/channel.js';
 import type { Subscription } from '../broker/deliver/subscription.js';
 import type { MessageOwner, OldestMessage } from '../broker/oldest/oldest-messages.js';
 import type { Topic } from '../broker/topic.js';
+import type { Services } from '../services.js';
 
 export type OldestByQueue = ReadonlyMap<MessageOwner, OldestMessage>;
 
@@ -54,8 +54,8 @@ function overflowOf(channel: Channel): number {
   return count;
 }
 
-export function resourcesOf(broker: Broker): Resources {
-  const { diskUse, space, volume } = broker.store;
+export function resourcesOf(services: Services): Resources {
+  const { diskUse, space, volume } = services.broker.store;
   return {
     disk_used_bytes: diskUse.usedBytes,
     ...(Number.isFinite(space.total) && {
@@ -64,17 +64,21 @@ export function resourcesOf(broker: Broker): Resources {
     }),
     memory_used_bytes: process.memoryUsage.rss(),
     memory_limit_bytes: volume.budget.limit,
-    budgets: budgetShares(broker),
+    budgets: budgetShares(services),
   };
 }
 
 /** How much of each memory budget is in use, 1 when it is full. */
-export function budgetShares(broker: Broker): Record<string, number> {
+export function budgetShares({ broker, budgets }: Services): Record<string, number> {
   const { budget, use } = broker.store.volume;
   return {
     queues: broker.queueCount / broker.maxQueues,
     scheduled: use.scheduled / budget.scheduled,
     index: use.extents / budget.extents,
     ephemeral: use.ephemeralBytes / budget.ephemeralBytes,
+    in_flight: use.inFlight / budget.inFlight,
+    connections: budgets.connections.usedRatio,
+    input: budgets.input.usedRatio,
+    output: Math.max(budgets.output.usedRatio, budgets.answers.usedRatio),
   };
 }

@@ -9,6 +9,7 @@ import { portOf } from '../../../runtime/listen.js';
 import { MIRROR_PATH } from '../copies/wire/network.js';
 import { acceptTunnels } from '../peers/tunnel.js';
 import type { Services } from '../services.js';
+import { countConnections, meteredBodies } from './client-memory.js';
 import { grantLink } from './copies-routes.js';
 import type { HttpPublishes } from './publishes.js';
 import { answerPlainPublishes } from './quick-publish.js';
@@ -48,7 +49,8 @@ export async function serveRoutes(
     httpsAddress &&
     tls &&
     (await serveHttp(routes, httpsAddress, logger, {
-      createServer: () => tls.httpsServer(),
+      ...meteredBodies(services),
+      createServer: () => countConnections(tls.httpsServer(), services),
       // HTTP has no AUTH, so this port too would be a way round the auth server.
       admit: guardPlainHttp && authServers ? demandToken : undefined,
     }));
@@ -63,8 +65,11 @@ export async function serveRoutes(
     const isOpenToAll = !guardPlainHttp && tlsRequired !== 'true';
     if (isOpenToAll) closeQuick = answerPlainPublishes(server, services, publishes);
     const openTunnel = acceptTunnels(server, token, logger);
+    countConnections(server, services);
     return server.on('connect', (request: IncomingMessage, socket: Socket, head: Buffer) => {
       socket.on('error', () => socket.destroy());
+      // A tunnel's TLS socket is counted in its place.
+      services.budgets.connections.forget(socket);
       if (request.url === MIRROR_PATH) grantLink(services, token, { request, socket, head });
       else openTunnel({ request, socket, head });
     });
@@ -72,6 +77,7 @@ export async function serveRoutes(
   const http =
     httpAddress &&
     (await serveHttp(routes, httpAddress, logger, {
+      ...meteredBodies(services),
       createServer: plainServer,
       admit: guardPlainHttp ? demandToken : demandTls,
     }));

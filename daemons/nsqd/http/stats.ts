@@ -40,10 +40,11 @@ export async function collectStats(
 }
 
 export function statsNow(
-  { broker, options, copies }: Services,
+  services: Services,
   sessions: Iterable<Session>,
   query: Collection,
 ): Stats {
+  const { broker, options, copies } = services;
   const topics = select(broker.topics, query.topic);
   const unknownTopic = query.topic !== undefined && topics.length === 0;
   const producers =
@@ -60,7 +61,7 @@ export function statsNow(
     ...(query.includeMemory && { memory: memoryStats() }),
     producers: producers.length > 0 ? producers : null,
     ...(query.extended && {
-      resources: resourcesOf(broker),
+      resources: resourcesOf(services),
       node_refused_count: broker.refusedCount,
       copies: copies.status,
     }),

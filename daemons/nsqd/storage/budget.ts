@@ -1,11 +1,11 @@
 const MIB = 1024 * 1024;
 
-/** What Node itself and the connections are left with. */
+/** What Node itself and its clients are left with, at the least. */
 const RUNTIME_BYTES = 112 * MIB;
 const LEAST_SHARED_BYTES = 16 * MIB;
 
 /** What one of each costs at its peak: while it is saved, or shown by `/stats` and `/metrics`. */
-const COST = { queue: 8 * 1024, scheduled: 80, extent: 160 };
+const COST = { queue: 8 * 1024, scheduled: 80, extent: 160, inFlight: 256 };
 
 /** How much of each thing that grows a node may have in memory. It is fixed at the start. */
 export interface MemoryBudget {
@@ -23,6 +23,14 @@ export interface MemoryBudget {
   unwrittenBytes: number;
   /** Messages that only ephemeral queues have. */
   ephemeralBytes: number;
+  /** Messages that consumers have not answered. */
+  inFlight: number;
+  /** Connections themselves, with their TLS and compression. */
+  connectionBytes: number;
+  /** Commands and HTTP bodies that have arrived in part. */
+  inputBytes: number;
+  /** Output that waits for slow readers. */
+  outputBytes: number;
 }
 
 /** Shares out the memory of a process that may use `limit` bytes, `heapLimit` of them for objects. */
@@ -36,6 +44,10 @@ export function memoryBudget(limit: number, heapLimit: number): MemoryBudget {
     cacheBytes: Math.min(shared / 16, 64 * MIB),
     unwrittenBytes: Math.min(shared / 32, 32 * MIB),
     ephemeralBytes: shared / 16,
+    inFlight: Math.floor(Math.min(limit / 8, heapLimit / 4) / COST.inFlight),
+    connectionBytes: limit / 4,
+    inputBytes: limit / 8,
+    outputBytes: limit / 8,
   };
 }
 
@@ -49,6 +61,9 @@ export function ownShare(budget: MemoryBudget, copies: number): MemoryBudget {
 /** How much of the budget is in use. Upkeep counts again, and arrivals add to it meanwhile. */
 export class MemoryUse {
   scheduled = 0;
+  /** What deferred publishes that have been admitted will add to `scheduled`, once they are stored. */
+  aboutToBeScheduled = 0;
+  inFlight = 0;
   extents = 0;
   ephemeralBytes = 0;
 }

@@ -152,6 +152,13 @@ export class Store {
     return journal.unwrittenBytes > volume.budget.unwrittenBytes || holders?.isBackedUp === true;
   }
 
+  /** Whether so many more bytes of publishes could wait for the disk, and none be refused for that. */
+  canQueue(bytes: number): boolean {
+    const waiting = this.journal.unwrittenBytes;
+    const most = UNWRITTEN_OVERDRAFT * this.volume.budget.unwrittenBytes;
+    return !this.isBackedUp && (waiting === 0 || waiting + bytes <= most);
+  }
+
   /** On a disk that is full, broken or hanging, it starts unhealthy, and can be drained. */
   async start(): Promise<void> {
     const { clock, health } = this.volume;
@@ -215,7 +222,8 @@ export class Store {
     if (!isMirror && this.journal.unwrittenBytes > UNWRITTEN_OVERDRAFT * budget.unwrittenBytes) {
       throw new MemoryFullError('too many publishes are waiting for the disk');
     }
-    if (use.extents >= budget.extents || (deferredCount > 0 && use.scheduled >= budget.scheduled)) {
+    const isScheduleFull = use.scheduled + use.aboutToBeScheduled >= budget.scheduled;
+    if (use.extents >= budget.extents || (deferredCount > 0 && isScheduleFull)) {
       const what = use.extents >= budget.extents ? 'stored' : 'deferred';
       this.upkeep.runWithin(DISK_RETRY_MS);
       throw new MemoryFullError(`this node has as many ${what} messages as its memory allows`);

@@ -4,6 +4,8 @@ import { errorFrame, HEARTBEAT_FRAME, NSQD_MAGIC } from '../../../protocol/frame
 import { messageOf } from '../../../runtime/errors.js';
 import { noteBuffer } from '../../../runtime/heap.js';
 import type { Logger } from '../../../runtime/logger.js';
+import type { ClientBudgets } from '../connections/budgets.js';
+import { ConnectionMemory } from './connection-memory.js';
 import { restFromReading, type DirectSocket } from './direct-socket.js';
 import { Liveness } from './liveness.js';
 import { Output } from './output.js';
@@ -37,9 +39,11 @@ export class Connection implements ReplySink {
   readonly transport: Transport;
   readonly output: Output;
   readonly liveness: Liveness;
+  readonly memory: ConnectionMemory;
   /** Its input is not being read, because its publishes wait for the disk. */
   awaitsDisk = false;
 
+  private readonly logger: Logger;
   private readonly reader: CommandReader;
   private isClosing = false;
   private isWaiting = false;
@@ -50,9 +54,10 @@ export class Connection implements ReplySink {
   constructor(
     socket: DirectSocket,
     private readonly handler: ConnectionHandler,
-    private readonly logger: Logger,
+    { logger, budgets }: { logger: Logger; budgets: ClientBudgets },
     private readonly remote: string,
   ) {
+    this.logger = logger;
     this.reader = new CommandReader(NSQD_MAGIC, handler);
     this.transport = new Transport(socket, {
       data: (chunk) => {
@@ -67,7 +72,11 @@ export class Connection implements ReplySink {
         this.inputEnded = true;
         this.read();
       },
+      queued: () => {
+        this.memory.gate.queued();
+      },
       drain: () => {
+        this.memory.gate.drained();
         this.unreadReplyBytes = 0;
         this.advanced();
         handler.drained();
@@ -80,17 +89,18 @@ export class Connection implements ReplySink {
     this.output = new Output(this.transport, () => {
       handler.drained();
     });
+    this.memory = new ConnectionMemory(this, this.reader, handler, budgets);
     this.liveness = new Liveness(this.transport, {
       sendHeartbeat: () => {
         this.write(HEARTBEAT_FRAME);
       },
-      isExcused: () => this.awaitsDisk || this.isWaiting,
+      isExcused: () => this.isExcused || this.memory.holdsInputBack,
       gone: (reason) => {
-        logger.warn({ remote, reason }, 'dropped a client');
-        this.transport.destroy();
+        this.drop(reason);
       },
     });
     socket.on('close', () => {
+      this.memory.close();
       this.close();
     });
   }
@@ -101,6 +111,16 @@ export class Connection implements ReplySink {
 
   get awaitsBody(): boolean {
     return this.reader.awaitsBody;
+  }
+
+  /** Its commands are not being run, because earlier ones are still under way. */
+  get isExcused(): boolean {
+    return this.awaitsDisk || this.isWaiting;
+  }
+
+  drop(reason: string): void {
+    this.logger.warn({ remote: this.remote, reason }, 'dropped a client');
+    this.transport.destroy();
   }
 
   write(bytes: Buffer): void {
@@ -132,6 +152,7 @@ export class Connection implements ReplySink {
     if (!this.isClosing) {
       this.isClosing = true;
       this.reader.pause();
+      this.memory.releaseInput();
       this.liveness.stop();
       this.handler.closing();
     }
@@ -157,7 +178,7 @@ export class Connection implements ReplySink {
       (replies.pending > 0 && this.handler.isNodeBackedUp);
     if (awaitedDisk) this.liveness.sawCommand();
     const backedUp = this.awaitsDisk || this.unreadReplyBytes > MAX_UNREAD_REPLY_BYTES;
-    if (backedUp || this.isWaiting) transport.stream.pause();
+    if (backedUp || this.isWaiting || this.memory.holdsInputBack) transport.stream.pause();
     else if (transport.stream.isPaused()) transport.stream.resume();
   }
 
@@ -169,11 +190,15 @@ export class Connection implements ReplySink {
     try {
       if (chunk) reader.push(chunk);
       else if (!this.isWaiting) reader.resume();
-      if (reader.commandCount !== before) this.liveness.sawCommand();
+      if (reader.commandCount !== before) {
+        this.liveness.sawCommand();
+        this.memory.sawCommand();
+      }
       if (this.inputEnded && !this.isWaiting) {
         reader.finish();
         this.close();
       }
+      if (reader.unreadBytes > 0) this.memory.coverInput();
       this.advanced();
     } catch (error) {
       this.fail(error);
@@ -187,7 +212,8 @@ export class Connection implements ReplySink {
     setImmediate(restFromReading, this.transport.wire, REST_MS, () => (this.isResting = false));
   }
 
-  private fail(error: unknown): void {
+  /** Tells the client of an error in the protocol, logs any error, and closes. */
+  fail(error: unknown): void {
     const { remote } = this;
     if (error instanceof ProtocolError && !this.isClosing)
       this.replies.send(errorFrame(error.message));

@@ -20,6 +20,7 @@ interface WithHandle {
 
 /** For all connections: each is done with its input before the next one reads. */
 const INPUT = Buffer.allocUnsafeSlow(256 * 1024);
+const SMALL_INPUT = INPUT.subarray(0, 32 * 1024);
 
 /**
  * A socket without the cost of a stream for each read: no buffer is allocated to read into.
@@ -28,20 +29,25 @@ const INPUT = Buffer.allocUnsafeSlow(256 * 1024);
 export class DirectSocket extends Socket {
   /** Gets the input in place of 'data' listeners. The bytes are overwritten once it returns. */
   onInput: ((bytes: Buffer) => void) | undefined;
+  /** A connection that is held back keeps its last read in memory, so reads begin small. */
+  hasSmallReads = true;
   /** Asking the handle each time would be a call into Node. */
   readonly fd: number = fdOf(this);
 
   /** Takes over a connection that was accepted with `pauseOnConnect`. */
   static takeOver(accepted: Socket): DirectSocket {
     const owner = accepted as Socket & WithHandle;
+    // Node asks for the first buffer before the constructor returns.
+    const made: { socket?: DirectSocket } = {};
     const socket: DirectSocket = new DirectSocket({
       handle: owner._handle,
       allowHalfOpen: accepted.allowHalfOpen,
       onread: {
-        buffer: INPUT,
+        buffer: () => (made.socket?.hasSmallReads === false ? INPUT : SMALL_INPUT),
         callback: (length: number) => socket.received(INPUT.subarray(0, length)),
       },
     } as SocketConstructorOpts);
+    made.socket = socket;
     owner._handle = null;
     // The server counts the connection until then.
     socket.once('close', () => accepted.destroy());
@@ -55,6 +61,7 @@ export class DirectSocket extends Socket {
   }
 
   private received(bytes: Buffer): boolean {
+    if (bytes.length === SMALL_INPUT.length) this.hasSmallReads = false;
     if (!this.onInput) return pushAtOnce(this, Buffer.from(bytes));
     this.onInput(bytes);
     return true;

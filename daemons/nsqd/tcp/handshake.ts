@@ -7,6 +7,7 @@ import type { ClientStats } from '../../../protocol/stats.js';
 import { messageOf } from '../../../runtime/errors.js';
 import { checkRoomToLoad } from '../../../runtime/room-to-load.js';
 import { Access } from '../auth/access.js';
+import { CONNECTION_COST } from '../connections/connection-budget.js';
 import type { Services } from '../services.js';
 import { HANDSHAKE_TIMEOUT_MS } from '../tls/acceptor.js';
 import { invalid } from './arguments.js';
@@ -93,6 +94,13 @@ export class Handshake {
   private async upgrade(reply: Buffer): Promise<void> {
     const { connection, services, settings } = this;
     const { transport } = connection;
+    try {
+      if (settings.tls) connection.memory.charge(CONNECTION_COST.tls);
+      if (settings.deflate || settings.snappy)
+        connection.memory.charge(CONNECTION_COST.compression);
+    } catch (error) {
+      throw identifyFailure(error);
+    }
     const codec = await codecFor(settings);
     await connection.replies.allSent();
     if (!connection.isOpen) return;

@@ -31,6 +31,10 @@ export class Output {
     private readonly pace = NODE_PACE,
   ) {}
 
+  get gatheredBytes(): number {
+    return this.bytes;
+  }
+
   get congested(): boolean {
     const waiting = this.bytes + this.transport.stream.writableLength;
     return waiting >= CONGESTED_BYTES || this.sentThisTick >= TICK_BYTES;

@@ -6,9 +6,11 @@ import type { ClientStats } from '../../../protocol/stats.js';
 import { messageOf } from '../../../runtime/errors.js';
 import { remoteOf } from '../../../runtime/listen.js';
 import type { Consumer } from '../broker/deliver/subscription.js';
+import { CONNECTION_COST } from '../connections/connection-budget.js';
 import type { Services } from '../services.js';
 import { invalid, required, validName, wrongState } from './arguments.js';
 import { Connection, type ConnectionHandler } from './connection.js';
+import { memoryRefusal } from './connection-memory.js';
 import { Consuming } from './consuming.js';
 import type { DirectSocket } from './direct-socket.js';
 import { Handshake } from './handshake.js';
@@ -33,11 +35,16 @@ export class Session implements ConnectionHandler, Consumer {
   ) {
     const remote = remoteOf(socket);
     this.remoteAddress = remote.label;
-    this.connection = new Connection(socket, this, services.logger, this.remoteAddress);
+    this.connection = new Connection(socket, this, services, this.remoteAddress);
     this.handshake = new Handshake(this.connection, remote.ip, services);
     this.publishing = new Publishing(this.connection, this.handshake, services, () => {
       this.turnAway();
     });
+    try {
+      this.connection.memory.charge(CONNECTION_COST.tcp);
+    } catch (error) {
+      this.connection.fail(memoryRefusal('E_IDENTIFY_FAILED', error));
+    }
   }
 
   get msgTimeoutMs(): number {
@@ -49,11 +56,11 @@ export class Session implements ConnectionHandler, Consumer {
   }
 
   get congested(): boolean {
-    return this.connection.output.congested;
+    return this.connection.output.congested || this.connection.memory.holdsOutputBack;
   }
 
   get isHeldBack(): boolean {
-    return this.connection.awaitsDisk;
+    return this.connection.awaitsDisk || this.connection.memory.holdsInputBack;
   }
 
   get isNodeBackedUp(): boolean {
@@ -80,6 +87,10 @@ export class Session implements ConnectionHandler, Consumer {
   /** Closes the connection between two commands, unless it consumes, so that it goes elsewhere. */
   turnAway(): void {
     if (!this.consuming && !this.connection.awaitsBody) this.connection.close();
+  }
+
+  admit(firstBytes: number): number {
+    return this.connection.memory.gate.admit(firstBytes);
   }
 
   deliver(frames: Buffer, note: Buffer | undefined): void {
@@ -208,6 +219,7 @@ export class Session implements ConnectionHandler, Consumer {
     const { broker, options } = this.services;
     const { replies } = this.connection;
     try {
+      if (this.handshake.settings.deflate) this.connection.memory.charge(CONNECTION_COST.deflater);
       const topic = broker.topic(topicName);
       const channel = topic.channel(channelName);
       const limit = options.maxChannelConsumers;

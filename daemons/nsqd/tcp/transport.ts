@@ -5,6 +5,7 @@ import type { Codec } from '../../../protocol/compression/codec.js';
 import { CompressedStream } from '../../../protocol/compression/compressed-stream.js';
 import { closeGently } from '../../../runtime/listen.js';
 import type { TlsAcceptor } from '../tls/acceptor.js';
+import { writeInPieces } from '../tls/small-writes.js';
 import { readTlsInPlace, writeAtOnce, type DirectSocket } from './direct-socket.js';
 
 /** Hears the outermost layer, whichever that is. */
@@ -12,6 +13,8 @@ export interface TransportListener {
   /** The chunk may be overwritten afterwards. */
   data: (chunk: Buffer) => void;
   end: () => void;
+  /** The kernel has not taken all that was written. */
+  queued: () => void;
   drain: () => void;
   error: (error: Error) => void;
 }
@@ -45,7 +48,10 @@ export class Transport {
   write(parts: readonly Buffer[]): boolean {
     const { stream } = this;
     const isLone = parts.length === 1 && stream instanceof CompressedStream;
-    return (isLone && stream.writeAtOnce(parts[0] as Buffer)) || this.writeTo(stream, parts);
+    const hasRoom =
+      (isLone && stream.writeAtOnce(parts[0] as Buffer)) || this.writeTo(stream, parts);
+    if (stream.writableLength > 0) this.listener.queued();
+    return hasRoom;
   }
 
   /** `unread` is input that came too early, here and in `addCompression`. It is never run as it is. */
@@ -54,7 +60,7 @@ export class Transport {
     await new Promise((resolve) => this.socket.write('', resolve));
     this.detach(unread);
     this.isInTlsHandshake = true;
-    this.secure = await acceptor.upgrade(this.socket);
+    this.secure = writeInPieces(await acceptor.upgrade(this.socket));
     this.isInTlsHandshake = false;
     this.attach(this.secure);
     readTlsInPlace(this.secure, (bytes) => {
@@ -88,12 +94,15 @@ export class Transport {
     const { socket } = this;
     if (!stream.writable) return true;
     let sent = stream === socket ? writeAtOnce(socket, parts) : 0;
-    if (sent === 0 && parts.length === 1) return stream.write(parts[0]);
+    // Under TLS or compression, only a write behind another is known to wait.
+    const willWait = stream === socket || stream.writableLength > 0;
+    if (!willWait && parts.length === 1) return stream.write(parts[0]);
     let hasRoom = true;
     for (const part of parts) {
       if (sent < part.length) {
         if (stream.writableCorked === 0) stream.cork();
-        hasRoom = stream.write(sent > 0 ? part.subarray(sent) : part);
+        const rest = sent > 0 ? part.subarray(sent) : part;
+        hasRoom = stream.write(willWait ? detached(rest) : rest);
       }
       sent -= part.length;
     }
@@ -114,4 +123,10 @@ export class Transport {
     this.socket.onInput = undefined;
     if (unread.length > 0) stream.unshift(unread);
   }
+}
+
+/** A small slice that waits for a slow reader must not keep a whole batch in memory. */
+function detached(slice: Buffer): Buffer {
+  const isSmallPart = slice.buffer.byteLength > Math.max(2 * slice.length, Buffer.poolSize);
+  return isSmallPart ? Buffer.from(slice) : slice;
 }

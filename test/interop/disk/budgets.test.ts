@@ -1,6 +1,4 @@
-import { readFileSync } from 'node:fs';
 import { expect } from '@jest/globals';
-import type { Nsqd } from '../../support/daemons.js';
 import { messageBytesOnDisk } from '../../support/data-files.js';
 import { channelStats, connect, createQueues, numbered, scrape } from '../../support/queues.js';
 import { smallDisk } from '../../support/small-disk.js';
@@ -10,6 +8,7 @@ import {
   expectToHold,
   MIB,
   padded,
+  peakResidentBytes,
   scenario,
   soon,
   store,
@@ -23,10 +22,6 @@ async function nextMessage(wire: NsqdWire) {
   while (next === '_heartbeat_') next = await wire.ask('NOP\n');
   if (typeof next === 'string') throw new Error(`expected a message, got ${next}`);
   return next;
-}
-
-function peakResidentBytes({ pid }: Nsqd) {
-  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]);
 }
 
 scenario(

@@ -26,6 +26,10 @@ export function scenario(name: string, run: (volume: Volume, sandbox: Sandbox) =
 export const soon = <Result>(check: () => Result | Promise<Result>, timeoutMs = 60_000) =>
   eventually(check, { timeoutMs, intervalMs: 200 });
 
+export function peakResidentBytes({ pid }: Nsqd) {
+  return 1024 * Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))![1]);
+}
+
 /** Bodies of `bytes` each, which start with their label. */
 export const padded = (count: number, bytes: number, prefix = 'm') =>
   numbered(count, prefix).map((label) => `${label}:`.padEnd(bytes, 'x'));

@@ -11,6 +11,10 @@ const BUDGETS: Record<string, string> = {
   scheduled: 'Deferred messages',
   index: 'Message index',
   ephemeral: 'Ephemeral messages',
+  in_flight: 'Messages in flight',
+  connections: 'Connections',
+  input: 'Publishes being read',
+  output: 'Output for slow readers',
 };
 
 interface Use {

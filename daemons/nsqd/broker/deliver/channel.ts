@@ -99,6 +99,10 @@ export class Channel implements QueueUser {
     return this.waiting + this.queue.lent + this.inFlight.size + (this.burials?.size ?? 0);
   }
 
+  get inFlightCount(): number {
+    return this.inFlight.size;
+  }
+
   get isBackedUp(): boolean {
     return this.burials !== undefined && this.burials.size >= MAX_UNBURIED;
   }
@@ -301,7 +305,8 @@ export class Channel implements QueueUser {
   }
 
   private newInFlight(): InFlight {
-    return new InFlight(this.context.clock, (slot) => {
+    const { clock, store } = this.context;
+    return new InFlight(clock, store.volume.use, (slot) => {
       this.timedOut(slot);
     });
   }

@@ -3,15 +3,17 @@ import type { Queue, QueueOwner } from '../../storage/queues/queue.js';
 import type { Run, Source } from '../../storage/queues/span.js';
 import type { BrokerContext } from '../context.js';
 import type { Limiter } from '../limits/limiter.js';
-import type { Subscription } from './subscription.js';
+import { RequeueThrottle, THROTTLE_PERIOD_MS } from './requeue-throttle.js';
+import type { Consumer, Subscription } from './subscription.js';
 
-/** On a node that is out of memory for requeues, a channel with this many gets through them first. */
-const MANY_SCHEDULED = 10_000;
+/** What each consumer may have in flight once the node's budget for that is used up. */
+const LEAST_IN_FLIGHT = 16;
 
 export interface DispatcherOwner {
   readonly limiter: Limiter;
   /** Too much of what it delivered is still waiting for the disk. */
   readonly isBackedUp: boolean;
+  readonly inFlightCount: number;
   sending(run: Run, subscription: Subscription, now: number): void;
 }
 
@@ -22,6 +24,9 @@ export class Dispatcher {
 
   /** Those that may have room, in the order of their turns. */
   private readonly hungry = new Set<Subscription>();
+  /** Those that only the node's budget for messages in flight keeps from being hungry. */
+  private overBudget: Set<Subscription> | undefined;
+  private readonly throttle: RequeueThrottle;
   private readonly sources: readonly Source[];
   private readonly alarm: Alarm;
   private turn = 0;
@@ -34,6 +39,7 @@ export class Dispatcher {
     private readonly owner: DispatcherOwner,
   ) {
     this.sources = [queue.published, queue.adopted, queue.schedule];
+    this.throttle = new RequeueThrottle(context.store.volume);
     this.alarm = new Alarm(context.clock, this.dispatchPending);
   }
 
@@ -63,6 +69,7 @@ export class Dispatcher {
 
   forget(subscription: Subscription): void {
     this.hungry.delete(subscription);
+    this.overBudget?.delete(subscription);
   }
 
   /** Dispatches once this turn's commands have been read, and marks the channel as changed. */
@@ -83,10 +90,14 @@ export class Dispatcher {
     for (const subscription of hungry) {
       if (queue.queued === 0 && queue.schedule.firstDueAt > now) break;
       // The queue says when what is missing has been read.
-      if (!this.send(subscription, share, now) && subscription.room > 0) break;
+      if (!this.send(subscription, share, now) && this.roomOf(subscription) > 0) break;
       if (hungry.size === 1 && subscription.room > 0 && queue.waiting === 0) break;
       hungry.delete(subscription);
-      if (subscription.room > 0) hungry.add(subscription);
+      if (this.roomOf(subscription) > 0) hungry.add(subscription);
+      else if (subscription.room > 0) (this.overBudget ??= new Set()).add(subscription);
+    }
+    if (this.overBudget || (queue.queued > 0 && this.roomForNew(now) <= 0)) {
+      this.alarm.ringBy(now + THROTTLE_PERIOD_MS);
     }
     const { firstDueAt } = queue.schedule;
     if (hungry.size > 0 && firstDueAt > now) this.alarm.ringBy(firstDueAt);
@@ -94,28 +105,39 @@ export class Dispatcher {
 
   close(): void {
     this.hungry.clear();
+    this.overBudget = undefined;
     this.alarm.cancel();
   }
 
   private readonly dispatchPending = (): void => {
     this.isPending = false;
     this.store.changed(false);
+    if (this.overBudget) for (const subscription of this.overBudget) this.hungry.add(subscription);
+    this.overBudget = undefined;
     this.dispatch();
   };
+
+  /** As `Subscription.room`, within the node's budget for messages in flight. */
+  private roomOf({ room, inFlight }: Subscription): number {
+    const { use, budget } = this.context.store.volume;
+    return Math.min(room, Math.max(budget.inFlight - use.inFlight, LEAST_IN_FLIGHT - inFlight));
+  }
+
+  private roomForNew(now: number): number {
+    return this.throttle.room(this.queue.schedule.size, this.owner.inFlightCount, now);
+  }
 
   /** Each call starts with another source, so that a backlog in one starves none of the others. */
   private send(subscription: Subscription, most: number, now: number): boolean {
     const { sources, queue } = this;
-    const { use, budget } = this.context.store.volume;
-    const isScheduleFirst =
-      use.scheduled > budget.scheduled && queue.schedule.size > MANY_SCHEDULED;
     let left = most;
     this.turn = (this.turn + 1) % sources.length;
     for (let index = this.turn; index < this.turn + sources.length; index++) {
       const source = sources[index % sources.length] as Source;
-      if (isScheduleFirst && source !== queue.schedule) continue;
-      while (left > 0 && source.size > 0 && subscription.room > 0) {
-        const run = this.take(source, Math.min(left, subscription.room), subscription, now);
+      while (left > 0 && source.size > 0) {
+        const allowed = source === queue.schedule ? left : Math.min(left, this.roomForNew(now));
+        const count = Math.min(allowed, this.roomOf(subscription));
+        const run = count > 0 && this.take(source, count, subscription, now);
         if (!run) break;
         this.owner.sending(run, subscription, now);
         subscription.consumer.deliver(run.frames, run.note);
@@ -128,7 +150,8 @@ export class Dispatcher {
   private take(source: Source, most: number, to: Subscription, now: number): Run | undefined {
     const { sampleRate } = to.consumer;
     for (;;) {
-      const run = this.owner.limiter.peek(source, sampleRate > 0 ? 1 : most, now);
+      const next = this.owner.limiter.peek(source, sampleRate > 0 ? 1 : most, now);
+      const run = next && admitted(next, to.consumer);
       if (!run) return undefined;
       source.take(run, run.count);
       if (sampleRate === 0 || Math.random() * 100 < sampleRate) return run;
@@ -136,4 +159,15 @@ export class Dispatcher {
       this.store.changed(false);
     }
   }
+}
+
+/** The leading messages of the run that the consumer has memory for. */
+function admitted(run: Run, consumer: Consumer): Run | undefined {
+  const { frames } = run;
+  const endOf = (start: number): number => start + 4 + frames.readInt32BE(start);
+  const mostBytes = consumer.admit?.(endOf(0)) ?? Infinity;
+  if (frames.length <= mostBytes) return run;
+  let [count, end] = [0, 0];
+  for (; endOf(end) <= mostBytes; end = endOf(end)) count++;
+  return count > 0 ? { ...run, count, frames: frames.subarray(0, end) } : undefined;
 }

@@ -150,6 +150,13 @@ export class FlightTable {
     return { lane: this.lane(slot), seq, count: 1, retries: this.retries(slot), dueAt: 0 };
   }
 
+  /** Gives back the memory of a table that is empty. */
+  protected shrink(): void {
+    if (this.size > 0) return;
+    [this.slots, this.chains] = [EMPTY.slots, EMPTY.chains];
+    [this.capacity, this.firstFree] = [0, NO_SLOT];
+  }
+
   private lane(slot: number): Lane {
     return this.slots.getUint8(slot * SLOT_BYTES + Field.lane) as Lane;
   }

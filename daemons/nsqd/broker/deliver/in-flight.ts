@@ -1,4 +1,5 @@
 import { afterInput, Alarm, type Clock } from '../../../../runtime/clock.js';
+import type { MemoryUse } from '../../storage/budget.js';
 import type { Run, Span } from '../../storage/queues/span.js';
 import { FlightTable } from './flight-table.js';
 
@@ -14,6 +15,7 @@ export class InFlight extends FlightTable {
   /** `onTimeout` is called again and again until the slot is gone, or has a later deadline. */
   constructor(
     private readonly clock: Clock,
+    private readonly use: MemoryUse,
     private readonly onTimeout: (slot: number) => void,
   ) {
     super();
@@ -31,7 +33,13 @@ export class InFlight extends FlightTable {
 
   add(run: Run, subscriptionId: number, now: number, deadline: number): void {
     this.addRun(run, subscriptionId, now, deadline);
+    this.use.inFlight += run.count;
     this.alarm.ringBy(deadline);
+  }
+
+  override remove(slot: number): void {
+    super.remove(slot);
+    if (!this.closed) this.use.inFlight--;
   }
 
   get spans(): Span[] {
@@ -40,12 +48,14 @@ export class InFlight extends FlightTable {
 
   /** Nothing more happens to the messages in here. */
   close(): void {
+    if (!this.closed) this.use.inFlight -= this.size;
     this.closed = true;
     this.alarm.cancel();
   }
 
   private expire(dueBy: number): void {
     for (const slot of this.select((any) => this.deadline(any) <= dueBy)) this.onTimeout(slot);
+    this.shrink();
     let next = Infinity;
     for (const slot of this.select(() => true)) next = Math.min(next, this.deadline(slot));
     this.alarm.ringBy(Math.max(next, this.clock.now() + TIMEOUT_GRAIN_MS));

@@ -7,8 +7,13 @@ export interface Consumer {
   readonly sampleRate: number;
   /** Its output is backed up. It calls `Channel.offerTo` once that is over. */
   readonly congested: boolean;
-  /** Its input is not being read, because its own publishes wait for the disk. */
+  /** Its input is not being read, because its own publishes wait for the disk or for memory. */
   readonly isHeldBack: boolean;
+  /**
+   * How many bytes of messages the node's memory lets it take now, if the first has `firstBytes`.
+   * The answer is at least that, or 0, and then it is `congested`. Without this, it takes any.
+   */
+  admit?(firstBytes: number): number;
   /** `note` is that of each of the messages, if they are dead letters. */
   deliver(frames: Buffer, note: Buffer | undefined): void;
   /** The channel is gone. */
