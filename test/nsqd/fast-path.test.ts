@@ -76,3 +76,12 @@ test.each([undefined, 'snappy', 'deflate'] as const)(
     expect(await channelStats(nsqd, topic, 'c')).toMatchObject({ depth: 0, in_flight_count: 0 });
   },
 );
+
+test('small and large bodies that share reads keep their bytes and their order', async () => {
+  const publisher = await client();
+  const bodies = numbered(60).map((name, index) => name.padEnd([9, 9000, 300][index % 3]!, name));
+  publisher.send(...bodies.map((body) => pub('mixed', body)));
+  for (let left = bodies.length; left > 0; left--) expect(await publisher.next()).toBe('OK');
+  const arrived = bodiesOf(await (await consumer('mixed', 100)).take(60));
+  expect(arrived.map((body) => bodies.indexOf(body))).toEqual([...bodies.keys()]);
+});
