@@ -5,7 +5,7 @@ import { checkRoomToLoad } from '../../../runtime/room-to-load.js';
 import type { Broker } from '../broker/broker.js';
 import type { StoreOptions } from '../storage/store.js';
 import type { CopiesSettings } from './context.js';
-import { Copies } from './copies.js';
+import type { Copies } from './copies.js';
 import { mirrorsAmong } from './holder/folders.js';
 import { SocketLink } from './wire/socket-link.js';
 import { SocketNetwork, type SocketNetworkOptions } from './wire/socket-network.js';
