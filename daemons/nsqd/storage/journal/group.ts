@@ -28,6 +28,8 @@ export class Group {
   position = 0;
   written: Outcome | undefined;
   synced: Outcome | undefined;
+  /** How many have asked for `whenSynced`. */
+  syncWaiters = 0;
 
   /** Counts the groups of this process. */
   constructor(readonly number: number) {}
@@ -51,6 +53,7 @@ export class Group {
   }
 
   whenSynced(): Promise<void> {
+    this.syncWaiters++;
     return (this.synced ??= new Outcome()).promise;
   }
 

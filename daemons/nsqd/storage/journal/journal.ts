@@ -6,11 +6,10 @@ import { encodeChange } from '../format/changes.js';
 import { MAX_PADDING_BYTES, paddingOf } from '../format/padding.js';
 import type { Volume } from '../volume.js';
 import { DataFile, type OwnFile } from './data-file.js';
+import { GroupCommit } from './group-commit.js';
 import { Group, partsOf, type Piece } from './group.js';
 import { Syncer } from './syncer.js';
 
-/** A group that needs an fsync waits for the one under way, until that has taken this long. */
-const MAX_WAIT_FOR_SYNC_MS = 5;
 /** Padding is at most this share of its file, so that a quiet store wastes little. */
 const MAX_PADDING_SHARE = 1 / 4;
 /** Padded bytes are written twice, which pays only if they last for this many fsyncs. */
@@ -68,14 +67,15 @@ export class Journal {
   private groupCount = 0;
   private writingSince = Infinity;
   private readonly syncer: Syncer;
-  private readonly syncWait: Alarm;
+  private readonly groupCommit = new GroupCommit();
+  private readonly gatheringEnds: Alarm;
 
   constructor(
     private readonly volume: Volume,
     private readonly owner: JournalOwner,
   ) {
     this.syncer = new Syncer(volume, this);
-    this.syncWait = new Alarm(volume.clock, this.writeNext);
+    this.gatheringEnds = new Alarm(volume.clock, this.writeNext);
   }
 
   get unwrittenBytes(): number {
@@ -133,6 +133,7 @@ export class Journal {
   synced(): Promise<void> {
     if (this.failure) return Promise.reject(this.failure);
     const group = this.lastGroup();
+    if (group?.syncWaiters === this.groupCommit.expected - 1) this.writeSoon();
     if (group) return group.whenSynced();
     const outcome = new Outcome();
     this.syncer.request(outcome);
@@ -141,6 +142,7 @@ export class Journal {
 
   didSync(position: number): void {
     this.syncedPosition = Math.max(this.syncedPosition, position);
+    this.groupCommit.synced(this.open, this.volume.clock.now());
     if (this.open) this.writeSoon();
   }
 
@@ -217,7 +219,7 @@ export class Journal {
 
   private readonly writeNext = (): void => {
     const group = this.open;
-    if (!group || this.writing || this.isHeld || this.waitsForSync(group)) return;
+    if (!group || this.writing || this.isHeld || this.goesOnGathering(group)) return;
     group.gather();
     this.reader?.closing(group);
     this.open = undefined;
@@ -228,12 +230,10 @@ export class Journal {
     else this.writing = { group, done: this.writeInPool(group) };
   };
 
-  /** A group whose `OK`s all need the next fsync may as well gather more until that can begin. */
-  private waitsForSync(group: Group): boolean {
-    const until = this.syncer.busySince + MAX_WAIT_FOR_SYNC_MS;
-    if (!group.synced || group.written || until === Infinity) return false;
-    if (this.volume.clock.now() >= until) return false;
-    this.syncWait.ringBy(until);
+  private goesOnGathering(group: Group): boolean {
+    const until = this.groupCommit.gathersUntil(group, this.syncer.busySince);
+    if (until === -Infinity || this.volume.clock.now() >= until) return false;
+    this.gatheringEnds.ringBy(until);
     return true;
   }
 
@@ -276,6 +276,7 @@ export class Journal {
   private wrote(group: Group): void {
     this.writtenPosition = group.position;
     this.syncer.wrote(group);
+    this.groupCommit.wrote(group);
     if (group.synced) this.syncer.request(group.synced);
     this.reader?.wrote(group);
     for (const watcher of group.watchers) watcher(true);
