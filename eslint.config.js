@@ -17,6 +17,11 @@ const MAY_IMPORT = {
   'operator/kube': ['runtime'],
   'daemons/nsqd': BELOW_DAEMONS,
   'daemons/nsqd/broker': BELOW_NSQD,
+  'daemons/nsqd/copies': [
+    ...['broker', 'drain', 'discovery', 'peers'].map((folder) => `daemons/nsqd/${folder}`),
+    'daemons/nsqd/storage/replication/index.js',
+    ...BELOW_DAEMONS,
+  ],
   'daemons/nsqd/storage': ['runtime', 'protocol'],
   'daemons/nsqlookupd': BELOW_DAEMONS,
   'daemons/nsqadmin': BELOW_DAEMONS,

@@ -2,6 +2,9 @@
 
 export const MAX_COPIES = 3;
 
+/** The random id of a volume. */
+export const VOLUME_ID = /^[0-9a-f-]{36}$/;
+
 /** What `--min-copies` is unless it is set. */
 export function defaultMinCopies(copies: number): number {
   return Math.min(copies, 2);
@@ -36,6 +39,8 @@ export interface HolderStatus {
   missing_messages: number;
   /** How long the oldest write that it has not confirmed has been waiting. */
   lag_ms: number;
+  /** Why it is not being sent the backlog. */
+  waiting?: string;
   /** Why it is away. */
   reason?: string;
 }
@@ -45,7 +50,7 @@ export interface MirrorStatus {
   origin: string;
   /** That node's volume. */
   volume: string;
-  /** A `silent` mirror is waiting for its origin. Of one that is `taken-over`, only a note is left. */
+  /** A `silent` mirror is waiting for its origin. Of one that is `taken-over`, only a hint is left. */
   state: 'following' | 'silent' | 'taking-over' | 'taken-over';
   /** Unfinished messages, once for each channel. */
   messages: number;
@@ -54,6 +59,8 @@ export interface MirrorStatus {
   moved: number;
   /** When the take-over began, in Unix milliseconds. */
   taken_over_at?: number;
-  /** Why the take-over is not moving. */
+  /** Why the take-over cannot move some messages. */
   blocked?: string;
+  /** Why it moves no more than consumers ask for. The rest counts in this node's depths. */
+  waiting?: string;
 }

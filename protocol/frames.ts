@@ -71,6 +71,17 @@ export function asFirstAttempts(frames: Buffer, unixMs?: number): Buffer {
   return copy;
 }
 
+/** A copy of a run of message frames in which each was published `ms` later. */
+export function withLaterTimestamps(frames: Buffer, ms: number): Buffer {
+  const copy = Buffer.from(frames);
+  const nanoseconds = BigInt(Math.ceil(ms)) * 1_000_000n;
+  for (let at = 0; at < copy.length; at += frameLength(copy, at)) {
+    const field = at + MessageField.timestamp;
+    copy.writeBigInt64BE(BigInt.asIntN(64, copy.readBigInt64BE(field) + nanoseconds), field);
+  }
+  return copy;
+}
+
 /** The timestamp of the message frame at `at`, in whole Unix milliseconds. */
 export function publishedAtMs(frames: Buffer, at: number): number {
   const start = at + MessageField.timestamp;

@@ -22,7 +22,7 @@ const limitMetrics = <Queue>(countsOf: (queue: Queue) => LimitCounts): Table<Rea
 const TOPIC_METRICS: Table<Read<Topic>> = {
   ...limitMetrics((topic: Topic) => topic.limitCounts),
   refused_total: ['Messages refused by max_depth.', (topic) => topic.refusedCount],
-  depth: ['Messages that have reached no channel.', (topic) => topic.depth],
+  depth: ['Messages that have reached no channel.', (topic) => topic.reportedDepth],
   paused: ['1 if the topic is paused.', (topic) => Number(topic.paused)],
   messages_total: ['Messages published or taken over.', (topic) => topic.messageCount],
   message_bytes_total: ['Bytes of message bodies published.', (topic) => topic.messageBytes],

@@ -95,8 +95,7 @@ async function start(
     decodeReceipt(
       await peers.call(address, { method: 'POST', path: '/handover', body, timeoutMs }),
     );
-  const drain = new Drain(broker, sendParcel, clock, logger);
-  drain.countMirrors = () => copies.loaded?.neededMirrors ?? 0;
+  const drain = new Drain(broker, sendParcel, clock, logger, () => copies.loaded?.duties);
   const budgets = clientBudgets(broker.store);
   const services = { options, logger, broker, budgets, drain, copies, ...security };
 

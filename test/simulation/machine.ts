@@ -1,6 +1,6 @@
 import { ApiError } from '../../client/http/endpoint.js';
 import { Broker } from '../../daemons/nsqd/broker/broker.js';
-import { Drain } from '../../daemons/nsqd/drain/drain.js';
+import { Drain, type Duties } from '../../daemons/nsqd/drain/drain.js';
 import { decodeParcel, STILL_STORING, type Receipt } from '../../daemons/nsqd/drain/parcel.js';
 import { memoryBudget, type MemoryBudget } from '../../daemons/nsqd/storage/budget.js';
 import type { StoreOptions } from '../../daemons/nsqd/storage/store.js';
@@ -68,7 +68,9 @@ export class Machine {
       await this.opened?.(broker, storage);
       if (!disk.alive) return;
       this.broker = broker;
-      this.drain = new Drain(broker, this.send.bind(this, disk), clock, logger);
+      this.drain = new Drain(broker, this.send.bind(this, disk), clock, logger, () =>
+        this.duties?.(),
+      );
       this.open = true;
     });
     return this;
@@ -110,6 +112,7 @@ export class Machine {
   }
 
   protected opened?(broker: Broker, storage: StoreOptions): Promise<void>;
+  protected duties?(): Duties;
   protected closing?(): Promise<void>;
 
   /** A network that loses some requests and some replies. */

@@ -11,8 +11,9 @@ import {
   type BrokerContext,
   type BrokerSettings,
   type Directory,
-  type OnCleared,
+  type TakenOverQueues,
 } from './context.js';
+import { DeliveryLease } from './deliver/delivery-lease.js';
 import { OldestMessages } from './oldest/oldest-messages.js';
 import { MessageIds } from './publish/message-ids.js';
 import { Topic } from './topic.js';
@@ -21,6 +22,9 @@ export interface BrokerOptions extends StoreOptions {
   settings: BrokerSettings & StoreOptions['settings'];
   directory: Directory;
 }
+
+const NO_COUNTS = { depth: 0, deferred: 0 };
+const NONE_TAKEN_OVER: TakenOverQueues = { count: () => NO_COUNTS, clear: () => Promise.resolve() };
 
 /** All the topics of one node. It knows nothing of sockets. */
 export class Broker {
@@ -32,7 +36,7 @@ export class Broker {
   readonly oldestMessages: OldestMessages;
   /** The store's position behind all that it found at the start. */
   readonly startPosition: number;
-  onCleared: OnCleared | undefined;
+  readonly lease = new DeliveryLease();
 
   private readonly directory: Directory;
   private readonly context: BrokerContext;
@@ -63,7 +67,8 @@ export class Broker {
         },
       },
       storeDeadLetters: async (topic, runs) => this.topic(topic).adopt(runs, { isExcused: false }),
-      cleared: async (...queue) => this.onCleared?.(...queue),
+      lease: this.lease,
+      takenOver: NONE_TAKEN_OVER,
       checkRoomForQueues: (count) => {
         this.checkRoomForQueues(count);
       },
@@ -99,6 +104,11 @@ export class Broker {
     return this.store.catalog.node.drain;
   }
 
+  /** From now on, these count in the depths of its queues, and are emptied and deleted with them. */
+  include(takenOver: TakenOverQueues): void {
+    this.context.takenOver = takenOver;
+  }
+
   /** The topic of that name. If it has to be created, it gets `settings`. */
   topic(name: string, settings?: QueueSettings): Topic {
     if (this.closed) throw new Error('exiting');
@@ -121,7 +131,10 @@ export class Broker {
     this.topics.delete(topic.name);
     topic.delete();
     if (topic.ephemeral) return;
-    await allDone([this.store.saved(), this.context.cleared('delete', topic.name, undefined)]);
+    await allDone([
+      this.store.saved(),
+      this.context.takenOver.clear('delete', topic.name, undefined),
+    ]);
   }
 
   /** The durable messages that it owes or is storing, counted for each queue. */

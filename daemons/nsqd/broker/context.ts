@@ -2,6 +2,7 @@ import type { Clock } from '../../../runtime/clock.js';
 import type { Logger } from '../../../runtime/logger.js';
 import type { Run } from '../storage/queues/span.js';
 import type { Store } from '../storage/store.js';
+import type { DeliveryLease } from './deliver/delivery-lease.js';
 import type { MessageIds } from './publish/message-ids.js';
 
 export interface BrokerSettings {
@@ -39,15 +40,17 @@ export interface BrokerContext {
   checkRoomForQueues(count: number): void;
   /** Resolves once the messages are durable in that topic. */
   storeDeadLetters(topic: string, runs: readonly MovedRun[]): Promise<void>;
-  cleared: OnCleared;
+  lease: DeliveryLease;
+  takenOver: TakenOverQueues;
 }
 
-/** Told that a stored queue was deleted or emptied. The order is done once it resolves. */
-export type OnCleared = (
-  how: 'delete' | 'empty',
-  topic: string,
-  channel: string | undefined,
-) => Promise<void>;
+/** Messages that this node has taken over from another, and not yet moved to its own queues. */
+export interface TakenOverQueues {
+  /** Of one channel or, without one, of what the topic holds back. */
+  count(topic: string, channel: string | undefined): { depth: number; deferred: number };
+  /** A queue that is deleted or emptied must not fill again from them. Resolves when that is durable. */
+  clear(how: 'delete' | 'empty', topic: string, channel: string | undefined): Promise<void>;
+}
 
 /** The node has as many topics and channels as it may. */
 export class TooManyQueuesError extends Error {

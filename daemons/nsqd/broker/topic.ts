@@ -74,6 +74,12 @@ export class Topic {
     return this.held.waiting + this.held.lent;
   }
 
+  /** With those that are still in the mirror of a node that this one has taken over. */
+  get reportedDepth(): number {
+    const { depth, deferred } = this.context.takenOver.count(this.name, undefined);
+    return this.depth + depth + deferred;
+  }
+
   get contents(): { queue: Queue } {
     return { queue: this.held };
   }
@@ -291,7 +297,7 @@ export class Topic {
     if (channel) this.queueOf(channel);
     await allDone([
       this.change(channel, make),
-      this.context.cleared(how, this.name, channel?.name),
+      this.context.takenOver.clear(how, this.name, channel?.name),
     ]);
   }
 

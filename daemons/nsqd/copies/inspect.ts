@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
-import type { Disk } from '../storage/disk/disk.js';
-import { inspect, isOwnName, type Report } from '../storage/inspect.js';
-import { DROPPED_FILE, folderOf, mirrorsAmong } from './holder/folders.js';
+import { inspect, isOwnName, type Disk, type Report } from '../storage/replication/index.js';
+import { folderOf, mirrorsAmong } from './file-names.js';
+import { DROPPED_FILE } from './holder/remove-folder.js';
 
 export interface NodeReport extends Report {
   /** What it holds for other nodes, each in a folder of the data directory. */

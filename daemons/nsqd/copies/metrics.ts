@@ -15,7 +15,10 @@ const NODE: Table<CopiesStatus> = {
 const COUNTS: Table<Copies['counts']> = {
   takeovers_total: ['Take-overs that this node has begun.', ({ takeOvers }) => takeOvers],
   takeover_messages_total: ['Messages that they have moved.', (counts) => counts.movedMessages],
-  mended_batches_total: ['Damaged batches fetched from holders.', (counts) => counts.mendedBatches],
+  mended_batches_total: [
+    'Damaged batches fetched from holders.',
+    (counts) => counts.repairedBatches,
+  ],
 };
 
 const HOLDER: Table<HolderStatus> = {

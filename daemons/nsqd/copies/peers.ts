@@ -1,37 +1,48 @@
 import type { Clock } from '../../../runtime/clock.js';
 import { messageOf } from '../../../runtime/errors.js';
+import { acknowledgedSet, parseJson, type AcknowledgedSet } from '../storage/replication/index.js';
 import {
-  acknowledgedSet,
-  parseJson,
-  type AcknowledgedSet,
-} from '../storage/replication/schemas.js';
-import { card, encodeJson, type Card, type Question } from './wire/messages.js';
+  encodeJson,
+  peerStatus,
+  PROTOCOL_VERSION,
+  type PeerMirror,
+  type PeerStatus,
+  type Question,
+} from './wire/messages.js';
 import type { Network } from './wire/network.js';
 
-const CARD_TIMEOUT_MS = 1500;
+const STATUS_TIMEOUT_MS = 1500;
 const ANSWER_TIMEOUT_MS = 15_000;
 /** A large cluster asks less often, so that a node answers about 20 peers a second. */
 const INTERVAL_MS = { least: 1000, perPeer: 50, hurried: 250 };
+const MAX_DECLARED_GONE = 256;
 
-/** The last answer from one address. */
-export interface View {
+/** The outcome of the last question to one address. */
+export interface Probe {
   address: string;
   /** When the question was sent. Whatever happened before that is in the answer. */
   askedAt: number;
-  card?: Card;
-  /** Why there is no card. */
+  status?: PeerStatus;
+  /** Why there is no status. */
   reason?: string;
 }
 
-export type Seen = View & { card: Card };
+/** A node that has answered. */
+export type Peer = Probe & { status: PeerStatus };
 
-/** Asks every peer for its card, again and again. It decides nothing. */
+export interface MirrorOnPeer {
+  peer: Peer;
+  mirror: PeerMirror;
+}
+
+/** Asks every peer for its status, again and again. It decides nothing. */
 export class Peers {
   /** Called when an address begins or ceases to answer, or another volume answers there. */
-  onNews: ((view: View) => void) | undefined;
+  onChange: ((probe: Probe) => void) | undefined;
 
-  private readonly views = new Map<string, View>();
+  private readonly probes = new Map<string, Probe>();
   private readonly asking = new Set<string>();
+  private readonly declaredGone = new Set<string>();
 
   constructor(
     private readonly network: Network,
@@ -39,26 +50,20 @@ export class Peers {
     private readonly ownVolume: string,
   ) {}
 
-  get all(): View[] {
-    return [...this.views.values()];
+  get all(): Probe[] {
+    return [...this.probes.values()];
   }
 
   /** The other nodes that answered last time, each once, though it may have several addresses. */
-  get inReach(): Seen[] {
-    const seen = new Map<string, Seen>();
-    for (const view of this.views.values()) {
-      const volume = view.card?.volume ?? this.ownVolume;
-      if (view.askedAt > (seen.get(volume)?.askedAt ?? -Infinity)) seen.set(volume, view as Seen);
+  get inReach(): Peer[] {
+    const peers = new Map<string, Peer>();
+    for (const probe of this.probes.values()) {
+      const volume = probe.status?.volume ?? this.ownVolume;
+      const isNewer = probe.askedAt > (peers.get(volume)?.askedAt ?? -Infinity);
+      if (isNewer) peers.set(volume, probe as Peer);
     }
-    seen.delete(this.ownVolume);
-    return [...seen.values()];
-  }
-
-  /** Newest first. They are of one node, unless its data directory was copied to another. */
-  answersOf(volume: string): Seen[] {
-    return this.all
-      .filter((view): view is Seen => view.card?.volume === volume)
-      .sort((a, b) => b.askedAt - a.askedAt);
+    peers.delete(this.ownVolume);
+    return [...peers.values()];
   }
 
   get outOfReach(): { address: string; reason: string }[] {
@@ -68,67 +73,113 @@ export class Peers {
   }
 
   /** Some peer has not had its chance to answer yet, as just after a start. */
-  get isFirstLookPending(): boolean {
-    return this.views.size === 0 || this.all.some(({ askedAt }) => askedAt === -Infinity);
+  get isFirstProbePending(): boolean {
+    return this.probes.size === 0 || this.all.some(({ askedAt }) => askedAt === -Infinity);
+  }
+
+  /** Newest first. They are of one node, unless its data directory was copied to another. */
+  answersOf(volume: string): Peer[] {
+    return this.all
+      .filter((probe): probe is Peer => probe.status?.volume === volume)
+      .sort((a, b) => b.askedAt - a.askedAt);
+  }
+
+  /** The mirrors and hints of a volume that the nodes in reach have. */
+  mirrorsOf(volume: string): MirrorOnPeer[] {
+    return this.inReach.flatMap((peer) =>
+      peer.status.mirrors.flatMap((mirror) => (mirror.volume === volume ? { peer, mirror } : [])),
+    );
+  }
+
+  /** Takes someone's word that a volume will not return, until the volume answers and works. */
+  declareGone(volume: string): void {
+    const { declaredGone } = this;
+    declaredGone.add(volume);
+    const [oldest = ''] = declaredGone;
+    if (declaredGone.size > MAX_DECLARED_GONE) declaredGone.delete(oldest);
+  }
+
+  /** Whether the volume was declared gone, or another has answered at its address after `since`. */
+  isGone({ volume, address }: { volume: string; address: string }, since = -Infinity): boolean {
+    const answers = this.answersOf(volume);
+    if (this.declaredGone.has(volume)) return answers.every(({ status }) => !isWorking(status));
+    const hasAddress = ({ status, askedAt }: Peer): boolean =>
+      status.address === address && askedAt > since;
+    return answers.length === 0 && this.inReach.some(hasAddress);
   }
 
   /** Whether every peer was asked at `time` or later, and not long ago, and has had its time. */
   knowsAllSince(time: number): boolean {
-    const lately = this.clock.now() - this.intervalMs - 2 * CARD_TIMEOUT_MS;
+    const lately = this.clock.now() - this.intervalMs - 2 * STATUS_TIMEOUT_MS;
     return this.all.every(({ askedAt }) => askedAt >= Math.max(time, lately));
   }
 
-  /**
-   * Asks those whose turn it is, among the configured addresses and `onRecord`, the nodes that the
-   * data directory names. Resolves when they have answered, or failed to.
-   */
-  async lookAround(onRecord: readonly string[], isHurried: boolean): Promise<void> {
-    const { views, clock } = this;
+  /** The addresses to ask are the configured ones and `onRecord`, which the data directory names. */
+  track(onRecord: readonly string[]): void {
+    const { probes } = this;
     const configured = new Set(this.network.addresses());
-    const found = new Set([...configured].map((address) => views.get(address)?.card?.address));
+    const found = new Set([...configured].map((address) => probes.get(address)?.status?.address));
     const addresses = new Set([...configured, ...onRecord.filter((one) => !found.has(one))]);
-    for (const address of views.keys()) if (!addresses.has(address)) views.delete(address);
-    const restMs = this.intervalMs * (isHurried ? INTERVAL_MS.hurried / INTERVAL_MS.least : 1);
-    const asked: Promise<void>[] = [];
+    for (const address of probes.keys()) if (!addresses.has(address)) probes.delete(address);
     for (const address of addresses) {
-      const view = views.get(address) ?? { address, askedAt: -Infinity };
-      views.set(address, view);
-      const isDue = clock.now() - view.askedAt >= restMs && !this.asking.has(address);
-      if (isDue) asked.push(this.look(address));
+      if (!probes.has(address)) probes.set(address, { address, askedAt: -Infinity });
     }
-    await Promise.all(asked);
+  }
+
+  /** Asks those whose turn it is. */
+  poll(isHurried: boolean): void {
+    const restMs = this.intervalMs * (isHurried ? INTERVAL_MS.hurried / INTERVAL_MS.least : 1);
+    for (const { address, askedAt } of this.all) {
+      if (this.clock.now() - askedAt < restMs || this.asking.has(address)) continue;
+      this.asking.add(address);
+      void this.probe(address).then(() => this.asking.delete(address));
+    }
+  }
+
+  /** Asks these, or all, at once. Resolves when they have answered, or failed to. */
+  async refresh(addresses = [...this.probes.keys()]): Promise<void> {
+    await Promise.all(addresses.map((address) => this.probe(address)));
   }
 
   ask(address: string, question: Question, timeoutMs = ANSWER_TIMEOUT_MS): Promise<Buffer> {
     return this.network.ask(address, encodeJson(question), timeoutMs);
   }
 
-  /** Undefined if the node cannot vouch for one. */
-  async outlineOf(
+  /** Of a mirror or hint or, without one, of the node's own volume. Undefined if it has none. */
+  async acknowledgedSetOf(
     address: string,
-    volume: string,
-    mirror?: string,
+    { volume, id: mirror }: { volume: string; id?: string },
+    timeoutMs?: number,
   ): Promise<AcknowledgedSet | undefined> {
-    const answer = await this.ask(address, { ask: 'outline', volume, mirror });
+    const answer = await this.ask(address, { ask: 'outline', volume, mirror }, timeoutMs);
     return answer.length > 0 ? parseJson(acknowledgedSet, answer) : undefined;
   }
 
   private get intervalMs(): number {
-    return Math.max(INTERVAL_MS.least, this.views.size * INTERVAL_MS.perPeer);
+    return Math.max(INTERVAL_MS.least, this.probes.size * INTERVAL_MS.perPeer);
   }
 
-  private async look(address: string): Promise<void> {
-    const view: View = { address, askedAt: this.clock.now() };
-    this.asking.add(address);
+  private async probe(address: string): Promise<void> {
+    const probe: Probe = { address, askedAt: this.clock.now() };
     try {
-      view.card = parseJson(card, await this.ask(address, { ask: 'card' }, CARD_TIMEOUT_MS));
+      const answer = await this.ask(address, { ask: 'card' }, STATUS_TIMEOUT_MS);
+      probe.status = parseJson(peerStatus, answer);
+      if (isWorking(probe.status)) this.declaredGone.delete(probe.status.volume);
     } catch (error) {
-      view.reason = messageOf(error);
+      probe.reason = messageOf(error);
     }
-    this.asking.delete(address);
-    const before = this.views.get(address);
-    if (!before) return;
-    this.views.set(address, view);
-    if (before.card?.volume !== view.card?.volume) this.onNews?.(view);
+    const before = this.probes.get(address);
+    if (!before || before.askedAt > probe.askedAt) return;
+    this.probes.set(address, probe);
+    if (before.status?.volume !== probe.status?.volume) this.onChange?.(probe);
   }
+}
+
+export function isWorking({ fault }: PeerStatus): boolean {
+  return fault === undefined;
+}
+
+/** Whether the node is of a release that keeps hints, and never reports lost messages as finished. */
+export function isCurrent({ version = 1 }: PeerStatus): boolean {
+  return version >= PROTOCOL_VERSION;
 }

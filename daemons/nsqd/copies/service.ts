@@ -3,10 +3,10 @@ import type { CopiesStatus } from '../../../protocol/copies.js';
 import type { AdminToken } from '../../../runtime/admin-token.js';
 import { checkRoomToLoad } from '../../../runtime/room-to-load.js';
 import type { Broker } from '../broker/broker.js';
-import type { StoreOptions } from '../storage/store.js';
+import type { StoreOptions } from '../storage/replication/index.js';
 import type { CopiesSettings } from './context.js';
 import type { Copies } from './copies.js';
-import { mirrorsAmong } from './holder/folders.js';
+import { hintsAmong, mirrorsAmong } from './file-names.js';
 import { SocketLink } from './wire/socket-link.js';
 import { SocketNetwork, type SocketNetworkOptions } from './wire/socket-network.js';
 
@@ -37,8 +37,10 @@ export class CopiesService {
 
   /** Call before the node takes or delivers any message. */
   async open(): Promise<void> {
-    const { catalog, initialNames } = this.broker.store;
-    const hasPast = catalog.node.history !== undefined || mirrorsAmong(initialNames).length > 0;
+    const { catalog, initialNames: names } = this.broker.store;
+    const hasPast =
+      catalog.node.history !== undefined ||
+      mirrorsAmong(names).length + hintsAmong(names).length > 0;
     if (hasPast || this.settings.copies > 1) await this.load();
   }
 

@@ -7,13 +7,18 @@ import { HandOver } from './hand-over.js';
 import { Peers, type SendParcel } from './peers.js';
 import { Receiver } from './receive.js';
 
+/** What other nodes still need of this node's volume. */
+export interface Duties {
+  /** Their mirrors that must first be replaced or taken over. */
+  mirrors: number;
+  /** It knows of finished messages that an absent node would deliver again, and no peer does. */
+  hasUnsharedHints: boolean;
+}
+
 /** The node's way out of a cluster. It follows orders; the operator decides. */
 export class Drain {
   /** Called when the node stops serving. */
   onCordon: (() => void) | undefined;
-
-  /** How many mirrors of other nodes the volume is still needed for. */
-  countMirrors = (): number => 0;
 
   readonly receiver: Receiver;
 
@@ -28,6 +33,7 @@ export class Drain {
     send: SendParcel,
     clock: Clock,
     private readonly logger: Logger,
+    private readonly duties: () => Duties | undefined,
   ) {
     this.peers = new Peers(send, clock);
     this.handOver = new HandOver(broker, this.peers, clock, logger);
@@ -57,16 +63,20 @@ export class Drain {
     // An unsaved seal would not outlast a restart.
     const isSealed = order.phase === 'sealed' && store.isSaved(this.orderPosition);
     const isDeclared = (topic: Topic): boolean => this.handOver.isDeclared(topic);
-    const mirrors = this.countMirrors();
+    const { mirrors = 0, hasUnsharedHints = false } = this.duties() ?? {};
     const isBare = isSealed && remaining === 0 && this.broker.durableTopics.every(isDeclared);
-    const waiting = `it holds ${mirrors} mirrors that their origins have yet to copy to another node`;
+    const duty =
+      mirrors > 0
+        ? `it holds ${mirrors} mirrors that their origins have yet to copy to another node`
+        : 'it has yet to tell a peer which messages an absent node must not deliver again';
+    const isNeeded = mirrors > 0 || hasUnsharedHints;
     return {
       ...order,
       remaining,
       handed_over: this.handOver.handedOver,
       ...(mirrors > 0 && { mirrors }),
-      empty: isBare && mirrors === 0,
-      blocked: this.handOver.blocked ?? (isBare && mirrors > 0 ? waiting : undefined),
+      empty: isBare && !isNeeded,
+      blocked: this.handOver.blocked ?? (isBare && isNeeded ? duty : undefined),
     };
   }
 
@@ -76,7 +86,6 @@ export class Drain {
 
   private follow({ phase, peers }: DrainOrder): void {
     this.peers.addresses = peers;
-    if (phase !== 'serving') this.receiver.forget();
     if (phase === 'handing-over' || phase === 'sealed') this.handOver.start();
     else void this.handOver.stop();
   }

@@ -9,6 +9,7 @@ import { countOf } from '../storage/queues/span.js';
 import { encodeParcel, type ParcelLabel, type QueueLabel } from './parcel.js';
 import type { Peers } from './peers.js';
 import { findPlacement, type Placement } from './placement.js';
+import { transferIdOf } from './transfer-id.js';
 
 /** How long a consumer may keep a message before it goes to a peer as well. */
 const IN_FLIGHT_GRACE_MS = 5000;
@@ -149,7 +150,13 @@ export class HandOver {
       if (runs.length === 0 && loan.trouble) throw loan.trouble;
       loan.narrow();
       if (runs.length > 0) {
-        const parcel = encodeParcel({ label, runs }, this.clock.now());
+        const { volumeId } = this.broker.store.catalog.node;
+        const transferId = transferIdOf(volumeId, topic.view(channel).id, runs);
+        const sentAt = Math.floor(this.clock.wall());
+        const parcel = encodeParcel(
+          { label: { ...label, transferId, sentAt }, runs },
+          this.clock.now(),
+        );
         await this.peers.sendToOne(parcel, placement.peers, () => this.on && loan.isOpen);
         this.handedOver += countOf(runs);
       }

@@ -10,6 +10,7 @@ export const MAX_PARCEL_BYTES = 256 * 1024 * 1024;
 /** The error that tells a sender to ask again. */
 export const STILL_STORING = 'STILL_STORING';
 
+const MAX_ID_LENGTH = 128;
 const PARCEL_FORMAT = 1;
 const Head = { checksum: 0, format: 4, labelBytes: 8, label: 12 } as const;
 const RunHead = { delayMs: 0, bytes: 8, frames: 12 } as const;
@@ -28,6 +29,10 @@ export interface ParcelLabel {
   channel?: string;
   /** The sender understands `STILL_STORING`. The first release does not. */
   asksAgain?: boolean;
+  /** The same whenever the sender sends these very messages again. Earlier releases give none. */
+  transferId?: string;
+  /** By the sender's clock, in Unix milliseconds. */
+  sentAt?: number;
 }
 
 /** The answer to `POST /handover`. */
@@ -113,17 +118,23 @@ function decodeLabel(json: string): ParcelLabel & { notes: unknown[] } {
   } catch {
     throw new BadParcelError('its label is not JSON');
   }
-  const { topic, channels, channel, asksAgain, notes = [] } = parsed ?? {};
+  const { topic, channels, channel, asksAgain, transferId, sentAt, notes = [] } = parsed ?? {};
   check(isQueueLabel(topic), 'its label has no valid topic');
   check(Array.isArray(channels) && channels.every(isQueueLabel), 'its label has a bad channel');
   const target = channels.find(({ name }) => name === channel);
   check(channel === undefined || target !== undefined, 'its channel is not in its label');
   check(Array.isArray(notes), 'its notes are no list');
+  const hasId = typeof transferId === 'string' && transferId.length <= MAX_ID_LENGTH;
+  check(hasId || transferId === undefined, 'its id is malformed');
+  const hasTime = typeof sentAt === 'number' && Number.isSafeInteger(sentAt);
+  check(hasTime || sentAt === undefined, 'its time is malformed');
   return {
     topic,
     channels,
     channel: target?.name,
     ...(asksAgain === true && { asksAgain }),
+    ...(hasId && { transferId }),
+    ...(hasTime && { sentAt }),
     notes,
   };
 }

@@ -1,16 +1,22 @@
-import { createHash } from 'node:crypto';
 import { within, type Clock } from '../../../runtime/clock.js';
 import type { Broker } from '../broker/broker.js';
+import { inLocalTime } from '../broker/move/local-time.js';
 import type { Parcel, Receipt } from './parcel.js';
+import { digestOf } from './transfer-id.js';
 
 /** A sender that can ask again is told after this long that its parcel is still being stored. */
 const ANSWER_WITHIN_MS = 5000;
 const MAX_REMEMBERED = 4096;
+/**
+ * A parcel without an id is known by its content, but only this long after it was stored. Later,
+ * the same messages may have left this node and be coming back.
+ */
+const CONTENT_MATCH_MS = 1000;
 
 /** Takes other nodes' parcels, and each only once, however often it is sent. */
 export class Receiver {
-  /** By their content, oldest first. */
-  private readonly parcels = new Map<string, Promise<void>>();
+  /** By id, oldest first. */
+  private readonly transfers = new Map<string, { stored: Promise<void>; expiresAt: number }>();
 
   constructor(
     private readonly broker: Broker,
@@ -22,10 +28,8 @@ export class Receiver {
    * the sender should ask again. A queue that is new here gets its pause and limits from there.
    */
   async receive(parcel: Parcel): Promise<Receipt | undefined> {
-    const { label, runs } = parcel;
-    const key = runs.length > 0 ? fingerprint(parcel) : '';
-    const stored = this.parcels.get(key) ?? storeParcel(this.broker, parcel);
-    if (key && !this.parcels.has(key)) this.remember(key, stored);
+    const { label } = parcel;
+    const stored = this.store(parcel);
     if (!label.asksAgain) await stored;
     else if (!(await within(this.clock, ANSWER_WITHIN_MS, stored))) return undefined;
     const topic = this.broker.topics.get(label.topic.name);
@@ -34,33 +38,41 @@ export class Receiver {
     return { room: room === Infinity ? null : room };
   }
 
-  /** Call when this node hands over itself: its messages may then come back as a new parcel. */
-  forget(): void {
-    this.parcels.clear();
-  }
+  private store(parcel: Parcel): Promise<void> {
+    const { label, runs } = parcel;
+    const { transfers, clock } = this;
+    const skewMs = clock.wall() - (label.sentAt ?? Infinity);
+    if (runs.length === 0) return storeParcel(this.broker, parcel);
+    const id = label.transferId ?? digestOf(`${label.topic.name} ${label.channel ?? ''}`, runs);
+    const known = transfers.get(id);
+    if (known && clock.now() < known.expiresAt) return known.stored;
 
-  private remember(key: string, stored: Promise<void>): void {
-    const { parcels } = this;
-    parcels.set(key, stored);
-    if (parcels.size > MAX_REMEMBERED) parcels.delete(parcels.keys().next().value ?? '');
-    stored.catch(() => parcels.delete(key));
+    const transfer = { stored: storeParcel(this.broker, parcel, skewMs), expiresAt: Infinity };
+    transfers.set(id, transfer);
+    if (transfers.size > MAX_REMEMBERED) transfers.delete(transfers.keys().next().value ?? '');
+    transfer.stored.then(
+      () => {
+        if (!label.transferId) transfer.expiresAt = clock.now() + CONTENT_MATCH_MS;
+      },
+      () => transfers.delete(id),
+    );
+    return transfer.stored;
   }
 }
 
-/** Resolves when the messages, and the queues that the label names, are durable. */
-export async function storeParcel(broker: Broker, { label, runs }: Parcel): Promise<void> {
+/**
+ * Resolves when the messages, and the queues that the label names, are durable. This node's clock
+ * is `skewMs` ahead of the one that gave them their timestamps.
+ */
+export async function storeParcel(
+  broker: Broker,
+  { label, runs }: Parcel,
+  skewMs = 0,
+): Promise<void> {
   if (broker.health.refusal) throw broker.health.refusal;
   const topic = broker.topic(label.topic.name, label.topic);
   topic.addChannels(label.channels, { isExcused: true });
   if (runs.length === 0) return topic.whenSaved(topic.durableChannels);
   const channel = label.channel === undefined ? undefined : topic.channel(label.channel);
-  return topic.adopt(runs, { channel, isExcused: true });
-}
-
-/** Without the delays, which shrink from one sending to the next. */
-function fingerprint({ label, runs }: Parcel): string {
-  const hash = createHash('sha256').update(`${label.topic.name} ${label.channel ?? ''}\n`);
-  // One message can die on two channels, and only the notes tell its dead letters apart.
-  for (const { frames, note } of runs) hash.update(frames).update(note ?? '');
-  return hash.digest('base64');
+  return topic.adopt(inLocalTime(topic, runs, skewMs), { channel, isExcused: true });
 }

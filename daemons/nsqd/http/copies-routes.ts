@@ -1,7 +1,9 @@
 import { STATUS_CODES } from 'node:http';
+import { VOLUME_ID } from '../../../protocol/copies.js';
 import type { AdminToken } from '../../../runtime/admin-token.js';
 import { ApiRequest, HttpError } from '../../../runtime/http/request.js';
 import { refusalFor, type Routes } from '../../../runtime/http/server.js';
+import type { Copies } from '../copies/copies.js';
 import { MIRROR_PATH } from '../copies/wire/network.js';
 import type { Connect } from '../peers/tunnel.js';
 import type { Services } from '../services.js';
@@ -11,15 +13,23 @@ import { BadPeerDataError } from '../storage/replication/errors.js';
 const MAX_QUESTION_BYTES = 4 * 1024 * 1024;
 
 export function copiesRoutes({ copies }: Services, token: AdminToken): Routes {
+  const loaded = (): Promise<Copies> =>
+    copies.load().catch((error: unknown) => {
+      throw new HttpError(503, 'UNAVAILABLE', error);
+    });
   return {
     '/copies': {
       async GET(request) {
         token.check(request);
-        try {
-          return (await copies.load()).status;
-        } catch (error) {
-          throw new HttpError(503, 'UNAVAILABLE', error);
-        }
+        return (await loaded()).status;
+      },
+    },
+    '/copies/rebuild': {
+      async POST(request) {
+        token.check(request);
+        const volume = request.required('volume');
+        if (!VOLUME_ID.test(volume)) throw new HttpError(400, 'INVALID_VOLUME');
+        (await loaded()).declareGone(volume);
       },
     },
     [MIRROR_PATH]: {

@@ -82,8 +82,8 @@ function topicStats(topic: Topic, query: Collection, quantiles: number[]): Topic
     channels: select(topic.channels, query.channel).map((one) =>
       channelStats(one, query, quantiles),
     ),
-    depth: topic.depth,
-    backend_depth: topic.ephemeral ? 0 : topic.depth,
+    depth: topic.reportedDepth,
+    backend_depth: topic.ephemeral ? 0 : topic.reportedDepth,
     message_count: topic.messageCount,
     message_bytes: topic.messageBytes,
     paused: topic.paused,

@@ -36,7 +36,7 @@ export function isOwnName(name: string): boolean {
 }
 
 /** Reads a data directory as a daemon would find it, and verifies every message that is owed. */
-export async function inspect(disk: Disk, dataPath: string, isMirror: boolean): Promise<Report> {
+export async function inspect(disk: Disk, dataPath: string, isReplica: boolean): Promise<Report> {
   const damage: Damage[] = [];
   const settings = {
     ...{ dataPath, syncEvery: 1, syncTimeout: 0 },
@@ -45,7 +45,7 @@ export async function inspect(disk: Disk, dataPath: string, isMirror: boolean): 
   const budget = memoryBudget(BUDGET_BYTES, BUDGET_BYTES);
   const store = await Store.open(
     { settings, budget, disk, clock, logger: pino({ enabled: false }) },
-    { isReadOnly: true, isMirror, onDamage: (found) => damage.push(found) },
+    { isReadOnly: true, isReplica, onDamage: (found) => damage.push(found) },
   );
   const { catalog } = store;
   if (!store.initialNames.some(isOwnName)) {

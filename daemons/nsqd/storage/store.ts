@@ -46,7 +46,7 @@ export interface Look {
   /** It will never be started, so it does not wait to see whether a read error passes. */
   isReadOnly?: boolean;
   onDamage?: (damage: Damage) => void;
-  isMirror?: boolean;
+  isReplica?: boolean;
 }
 
 /** The other nodes that must have a message before it counts as stored. */
@@ -87,7 +87,7 @@ export class Store {
     const files = new Files(volume, initialNames);
     const mark = new FormatMark(volume, initialNames);
     const room = new Room(volume, settings, initialNames);
-    const check = (): Promise<void> => checkDisk(volume, room);
+    const check = (): Promise<void> => this.checkDisk();
     const reader = new PatientReader(volume, isPatient ? check : undefined);
     this.journal = new Journal(volume, {
       fileBytes: () => room.fileBytes,
@@ -109,9 +109,12 @@ export class Store {
 
   /** Recovers what the directory holds, and changes none of it. Follow it with `start`. */
   static async open(
-    { settings, budget, disk: given, clock, logger }: StoreOptions,
-    { isReadOnly = false, isMirror = false, onDamage }: Look = {},
+    { settings, budget, disk: given, clock: ownClock, logger }: StoreOptions,
+    { isReadOnly = false, isReplica = false, onDamage }: Look = {},
   ): Promise<Store> {
+    // A replica stores the times of its origin's clock, and so must read and write them by that.
+    const skewMs = (): number => store.catalog.node.mirror?.skewMs ?? 0;
+    const clock = isReplica ? { ...ownClock, wall: () => ownClock.wall() - skewMs() } : ownClock;
     const disk = new WatchedDisk(given, clock);
     const health = new Health(logger, disk);
     health.onDamage = onDamage;
@@ -122,8 +125,8 @@ export class Store {
       health.blocked(path, ms);
     };
     const use = new MemoryUse();
-    const volume = { path: settings.dataPath, disk, clock, health, budget, use, isMirror };
-    const store = new Store(settings, volume, await disk.list(volume.path), !isReadOnly);
+    const volume = { path: settings.dataPath, disk, clock, health, budget, use, isReplica };
+    const store: Store = new Store(settings, volume, await disk.list(volume.path), !isReadOnly);
     await store.recovery.run(store.initialNames);
     // Before any other entry, which would pass for one that the last epoch lost.
     if (store.catalog.node.history) store.beginEpoch();
@@ -140,6 +143,18 @@ export class Store {
 
   get space(): Space {
     return this.room.space;
+  }
+
+  /** On the disk, less what this store has taken since it last looked. */
+  get freeBytes(): number {
+    return this.room.free;
+  }
+
+  get memoryUse(): { extents: number; scheduled: number; queues: number } {
+    const { extents, scheduled } = this.volume.use;
+    let queues = 0;
+    for (const topic of this.catalog.topics.values()) queues += topic.queues.durable.length;
+    return { extents, scheduled, queues };
   }
 
   get diskUse(): DiskUse {
@@ -194,8 +209,14 @@ export class Store {
   }
 
   beginEpoch(): void {
-    const { history = [] } = this.catalog.node;
-    this.changeNode({ history: withNewEpoch(history, this.journal.position, this.soundness) });
+    const { history = [], keptEpochs } = this.catalog.node;
+    const { position } = this.journal;
+    this.changeNode({ history: withNewEpoch(history, position, this.soundness, keptEpochs) });
+  }
+
+  /** Rejects unless the disk as a whole works. */
+  checkDisk(): Promise<void> {
+    return checkDisk(this.volume, this.room);
   }
 
   /** Resolves once no upkeep that began before the call is under way. */
@@ -214,12 +235,12 @@ export class Store {
 
   /** Call before storing messages. It throws if the node has no room for them, or no disk. */
   admit(bytes: number, deferredCount: number): void {
-    const { health, budget, use, isMirror } = this.volume;
+    const { health, budget, use, isReplica } = this.volume;
     const refusal = health.refusal ?? this.journal.failure;
     if (refusal) throw refusal;
     this.holders?.admit();
     // A mirror has one link, which is held back.
-    if (!isMirror && this.journal.unwrittenBytes > UNWRITTEN_OVERDRAFT * budget.unwrittenBytes) {
+    if (!isReplica && this.journal.unwrittenBytes > UNWRITTEN_OVERDRAFT * budget.unwrittenBytes) {
       throw new MemoryFullError('too many publishes are waiting for the disk');
     }
     const isScheduleFull = use.scheduled + use.aboutToBeScheduled >= budget.scheduled;

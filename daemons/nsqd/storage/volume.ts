@@ -7,7 +7,7 @@ import type { Extent, LogName } from './logs/extent.js';
 import type { RangeSet } from './logs/range-set.js';
 
 /** Gives the batches of a damaged extent that can be had elsewhere. Rejects if it may know more later. */
-export type Mend = (log: LogName, missing: RangeSet, extent: Extent) => Promise<Batch[]>;
+export type FetchCopies = (log: LogName, missing: RangeSet, extent: Extent) => Promise<Batch[]>;
 
 /** What all the parts of one store share. */
 export interface Volume {
@@ -19,8 +19,8 @@ export interface Volume {
   readonly budget: MemoryBudget;
   readonly use: MemoryUse;
   /** It holds another node's messages, and may owe some whose bodies have yet to come. */
-  readonly isMirror: boolean;
-  mend?: Mend;
+  readonly isReplica: boolean;
+  fetchCopies?: FetchCopies;
 }
 
 /** How soon work that the disk refused is tried again. */

@@ -9,9 +9,9 @@ const LIMIT_MS = 600_000;
 
 afterEach(() => void jest.restoreAllMocks());
 
-async function expectLoss() {
+async function expectFailure(reason: RegExp) {
   const { failures } = await runSeeds('copies', SEEDS, 0, 1);
-  expect(failures).toEqual([expect.stringMatching(/lost \d+ on /)]);
+  expect(failures).toEqual([expect.stringMatching(reason)]);
 }
 
 test(
@@ -28,13 +28,13 @@ test(
   'they do if OK does not wait for the holders',
   async () => {
     jest.spyOn(Relay.prototype, 'confirmed').mockImplementation((own) => own);
-    await expectLoss();
+    await expectFailure(/lost \d+ on /);
   },
   LIMIT_MS,
 );
 
 test(
-  'they do if a take-over does not fence its origin',
+  'they fail if a take-over does not fence its origin',
   async () => {
     const { end } = Follower.prototype;
     jest.spyOn(Follower.prototype, 'end').mockImplementation(function (
@@ -42,9 +42,9 @@ test(
       reason,
       isFinal,
     ) {
-      if (!isFinal) end.call(this, reason);
+      if (!reason.includes('taken over')) end.call(this, reason, isFinal);
     });
-    await expectLoss();
+    await expectFailure(/broken invariant: .*fenced/);
   },
   LIMIT_MS,
 );

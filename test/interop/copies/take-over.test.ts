@@ -23,7 +23,11 @@ scenario(
   'a backlog of many channels fits on a holder that has room for it twice',
   async (cluster) => {
     const { ledger, sandbox } = cluster;
-    const { origin, holder } = await pair(cluster, `--data-path=${await smallDisk(sandbox, 64)}`);
+    const { origin, holder } = await pair(
+      cluster,
+      `--data-path=${await smallDisk(sandbox, 64)}`,
+      '--rebuild-after=0s',
+    );
     for (const name of ['third', 'fourth', 'fifth']) ledger.open(name);
     for (const node of [origin, holder]) await createQueues(node, TOPIC, ...ledger.channels);
     expect(await cluster.publish(origin, 200, { count: 10, padding: 10_000 })).toEqual([]);

@@ -2,7 +2,7 @@ import { Device } from '../faulty-disk.js';
 import type { Machine } from '../machine.js';
 import type { World } from '../world.js';
 import { FaultyNetwork } from './network.js';
-import { Node, type Wish } from './node.js';
+import { Node, type FailOver, type Wish } from './node.js';
 
 export const WISHES: Wish[] = [
   { copies: 2, minCopies: 2 },
@@ -19,6 +19,7 @@ export class Fleet {
   readonly network: FaultyNetwork;
   readonly nodes: Node[] = [];
   readonly syncsBeforeOk: boolean;
+  readonly failOver: FailOver;
   /** What a node starts with. */
   wish: Wish;
   /** Being drained, to be thrown away. */
@@ -30,7 +31,7 @@ export class Fleet {
   private readonly harmed = new Set<Device>();
   /** Damage may go unnoticed, so these count as harmed for as long as they exist. */
   private readonly damaged = new Set<Device>();
-  private readonly settings: Machine['settings'];
+  readonly settings: Machine['settings'];
   private readonly byAddress: Record<string, Node> = {};
   private made = 0;
 
@@ -39,6 +40,12 @@ export class Fleet {
     this.wish = world.pick(WISHES);
     this.floor = this.wish.minCopies;
     this.syncsBeforeOk = world.chance(50);
+    this.failOver = {
+      takeoverAfter: 3000,
+      rebuildAfter: world.pick([0, 8000, 20_000]),
+      // The smaller two are far below the backlogs, which then outlast their take-overs.
+      maxWindowBytes: world.pick([100, 600, 100_000]),
+    };
     this.settings = {
       syncEvery: this.syncsBeforeOk ? 1 : world.pick([5, 2500]),
       syncTimeout: world.pick([500, 2000]),
@@ -76,7 +83,10 @@ export class Fleet {
   }
 
   async add() {
-    const node = new Node(this.network, () => this.wish, { ...this.settings, nodeId: this.made++ });
+    const node = new Node(this.network, () => this.wish, this.failOver, {
+      ...this.settings,
+      nodeId: this.made++,
+    });
     this.renewDevice(node);
     node.peers = this.byAddress;
     this.byAddress[node.address] = node;

@@ -11,6 +11,12 @@ export interface Wish {
   minCopies: number;
 }
 
+export interface FailOver {
+  takeoverAfter: number;
+  rebuildAfter: number;
+  maxWindowBytes: number;
+}
+
 /** A machine that keeps copies. It can be paused, and its clock is off by a steady amount. */
 export class Node extends Machine {
   readonly address: string;
@@ -24,13 +30,14 @@ export class Node extends Machine {
   constructor(
     private readonly network: FaultyNetwork,
     private readonly nextWish: () => Wish,
+    private readonly failOver: FailOver,
     settings: Machine['settings'],
   ) {
     const { world } = network;
     const budget = { cacheBytes: world.pick([1, 1e6]), unwrittenBytes: world.pick([5000, 1e6]) };
     super(world, settings, budget);
     this.address = `node${settings.nodeId}:1`;
-    this.skewMs = world.pick([0, 0, -3000, 40, 2000]);
+    this.skewMs = world.pick([0, 0, -3000, 40, 2000, -120_000, 120_000]);
   }
 
   get isAwake() {
@@ -46,7 +53,6 @@ export class Node extends Machine {
       return this;
     }
     const copies = (this.process.copies = this.copies);
-    this.drain.countMirrors = () => copies.neededMirrors;
     copies.start(this.address);
     return this;
   }
@@ -86,16 +92,15 @@ export class Node extends Machine {
   protected override async opened(broker: Broker, storage: StoreOptions) {
     const id = this.settings.nodeId!;
     this.wish = this.nextWish();
-    const settings = {
-      ...this.wish,
-      takeoverAfter: 3000,
-      rebuildAfter: 0,
-      zone: `${id % 3}`,
-      machine: `${id}`,
-    };
+    const place = { zone: `${id % 3}`, machine: `${id}` };
+    const settings = { ...this.wish, ...this.failOver, ...place };
     const network = this.network.seenBy(this.process);
     this.copies = new Copies({ settings, broker, network, storage });
     await this.copies.open();
+  }
+
+  protected override duties() {
+    return this.copies.duties;
   }
 
   protected override async closing() {

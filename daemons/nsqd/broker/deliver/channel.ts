@@ -115,10 +115,13 @@ export class Channel implements QueueUser {
     return this.counts().depth;
   }
 
+  /** They include what is still in the mirror of a node that this one has taken over. */
   counts(): { depth: number; inFlight: number; deferred: number } {
     const inFlight = this.inFlight.size;
     const deferred = this.queue.countDeferred(this.context.clock.now());
-    return { depth: this.unfinished - inFlight - deferred, inFlight, deferred };
+    const mirrored = this.context.takenOver.count(this.topic.queues.held.name, this.name);
+    const depth = this.unfinished - inFlight - deferred + mirrored.depth;
+    return { depth, inFlight, deferred: deferred + mirrored.deferred };
   }
 
   subscribe(consumer: Consumer): Subscription {

@@ -84,7 +84,12 @@ export class Dispatcher {
   readonly dispatch = (): void => {
     const { queue, hungry } = this;
     if (queue.paused || hungry.size === 0 || this.owner.isBackedUp) return;
-    const now = this.context.clock.now();
+    const { clock, lease } = this.context;
+    const now = clock.now();
+    if (!lease.isHeldAt(now) && !queue.inMemory) {
+      lease.whenRenewed(this.dispatch);
+      return;
+    }
     const share = Math.max(1, Math.ceil(queue.queued / hungry.size));
     // One that is added back comes round again, behind the others.
     for (const subscription of hungry) {

@@ -4,6 +4,7 @@ import { Alarm, type Clock } from '../../../../runtime/clock.js';
 import type { Queue, QueueOwner } from '../../storage/queues/queue.js';
 import { SCHEDULED_PER_TURN } from '../../storage/queues/schedule.js';
 import type { Run, Source } from '../../storage/queues/span.js';
+import { AgeCutoff } from './age-cutoff.js';
 
 /** Expiry is exact on delivery. The sweep only frees space, so it can be lazy. */
 const SWEEP_GRAIN_MS = 1000;
@@ -22,6 +23,7 @@ export class Limiter implements LimitCounts {
 
   private limits: QueueLimits | undefined;
   private nextSweep: Alarm | undefined;
+  private ageCutoff: AgeCutoff | undefined;
   /** The sweep has stopped short, to wait for a read or to let other work run. */
   private isSweepCut = false;
 
@@ -46,6 +48,7 @@ export class Limiter implements LimitCounts {
     this.limits = limits;
     this.close();
     if (limits.max_age_ms !== undefined) {
+      this.ageCutoff ??= new AgeCutoff(this.clock);
       this.nextSweep = new Alarm(this.clock, () => {
         this.sweep();
       });
@@ -158,7 +161,7 @@ export class Limiter implements LimitCounts {
   }
 
   private cutoff(): number {
-    return this.clock.wall() - (this.limits?.max_age_ms ?? Infinity);
+    return this.ageCutoff?.at(this.limits?.max_age_ms ?? Infinity) ?? -Infinity;
   }
 }
 

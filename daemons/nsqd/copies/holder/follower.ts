@@ -1,12 +1,7 @@
+import { assert } from '../../../../runtime/assert.js';
 import { ignore } from '../../../../runtime/concurrency.js';
 import { messageOf } from '../../../../runtime/errors.js';
-import { Kind, kindOf } from '../../storage/format/entry.js';
-import { lackingBodies } from '../../storage/replication/bodies.js';
-import { check } from '../../storage/replication/errors.js';
-import { covers } from '../../storage/replication/history.js';
-import { parseJson } from '../../storage/replication/schemas.js';
-import { verifyState, type VerifiedState } from '../../storage/replication/state.js';
-import { soundEntries } from '../../storage/replication/verify.js';
+import { check, parseJson } from '../../storage/replication/index.js';
 import { TICK_MS, type CopiesContext } from '../context.js';
 import {
   Confirm,
@@ -19,7 +14,7 @@ import {
   kindOfFrame,
   type EntriesFrame,
 } from '../wire/frames.js';
-import { fromOrigin, type FromHolder, type Hello } from '../wire/messages.js';
+import { asText, fromOrigin, type FromHolder, type Hello } from '../wire/messages.js';
 import type { Link, LinkOwner } from '../wire/network.js';
 import type { Mirror } from './mirror.js';
 
@@ -40,13 +35,15 @@ export class Follower implements LinkOwner {
   private readonly reader = new FrameReader();
   private stage: 'new' | 'opening' | 'welcomed' | 'following' | 'ended' = 'new';
   private mirror: Mirror | undefined;
+  /** How many frames of entries have come. */
   private count = 0;
   /** While the state is being verified: the frames that have come behind it. */
   private behindState: Buffer[] | undefined;
   /** For a write and for a sync: the last that was waited for, and the frames that it covers. */
   private readonly awaited: ({ stored: Promise<void>; count: number } | undefined)[] = [];
   private skews: number[] = [];
-  private isWishing = false;
+  private originHasFault = false;
+  private isListingBodies = false;
   private silentTicks = 0;
   private ticks = 0;
 
@@ -59,7 +56,8 @@ export class Follower implements LinkOwner {
   received(bytes: Buffer): void {
     const { mirror } = this;
     this.silentTicks = 0;
-    if (mirror) mirror.heardAt = mirror.changedAt = this.context.clock.now();
+    if (mirror) mirror.changedAt = this.context.clock.now();
+    if (mirror && !this.originHasFault) mirror.heardAt = mirror.changedAt;
     try {
       for (const frame of this.reader.read(bytes)) if (this.stage !== 'ended') this.take(frame);
     } catch (error) {
@@ -75,14 +73,15 @@ export class Follower implements LinkOwner {
     if (++this.silentTicks * TICK_MS > MAX_SILENCE_MS) this.end('the origin is silent');
     else if (this.ticks++ % 2 === 0) this.say({ say: 'beat' });
     const { mirror } = this;
-    if (this.stage !== 'following' || !mirror?.isDamaged || this.isWishing) return;
-    mirror.isDamaged = false;
-    void this.wish(mirror, mirror.store.evacuate());
+    if (this.stage === 'following' && mirror?.replica.isDamaged && !this.isListingBodies) {
+      void this.askForBodies(mirror);
+    }
   }
 
+  /** After a final end, the origin makes a new mirror in the place of this one. */
   end(reason: string, isFinal = false): void {
     if (this.stage === 'ended') return;
-    this.say({ say: 'refusal', reason: reason.slice(0, 1000), isFinal });
+    this.say({ say: 'refusal', reason: asText(reason), isFinal });
     this.stage = 'ended';
     this.link.close();
     if (this.mirror?.link === this) this.mirror.link = undefined;
@@ -109,6 +108,7 @@ export class Follower implements LinkOwner {
         this.end(messageOf(error));
       });
     } else if (message.say === 'beat') {
+      this.originHasFault = message.hasFault === true;
       this.noteSkew(this.context.clock.wall() - message.wall);
     } else {
       mirror?.update(message.say === 'claim' ? { claim: message.claim } : { hasLeft: true });
@@ -119,73 +119,65 @@ export class Follower implements LinkOwner {
     const { address, claim } = hello;
     const mirror = await this.owner.mirrorFor(hello);
     if (this.stage === 'ended') return;
-    const isSameEpoch = mirror.history.at(-1)?.epoch === claim.history.at(-1)?.epoch;
-    const isContinued =
-      covers(claim.history, mirror.history) || (isSameEpoch && !mirror.record.isSound);
-    if (mirror.isFenced || !(mirror.isBlank || isContinued)) {
-      const why = mirror.isFenced ? 'has taken over' : 'has messages that this volume has lost';
+    if (mirror.isFencedForGood || !(mirror.isBlank || mirror.isContinuedBy(claim.history))) {
+      const why = mirror.isFencedForGood
+        ? 'has taken over'
+        : 'has messages that this volume has lost';
       this.end(`its mirror ${why}`, true);
       return;
     }
-    const { journal } = mirror.store.catalog;
+    const { replica } = mirror;
     if (mirror.isClosed) throw new Error('its mirror has been dropped');
-    if (journal.failure) throw journal.failure;
+    if (mirror.isFenced) throw new Error('its mirror is being taken over');
+    if (replica.failure) throw replica.failure;
     // Or each new link would add to what waits for a disk that hangs.
-    if (mirror.store.isBackedUp) throw new Error('it is too slow: its disk has fallen behind');
+    if (replica.store.isBackedUp) throw new Error('it is too slow: its disk has fallen behind');
     mirror.link?.end('the origin has connected again');
     const isSound = mirror.isBlank || mirror.record.isSound;
-    mirror.follow.apply([], claim.history.at(-1)?.position ?? 0);
+    replica.expectStream(claim.history.at(-1)?.position ?? 0);
     mirror.update({ address, claim, isSound, hasLeft: false });
     [this.stage, this.mirror, mirror.link] = ['welcomed', mirror, this];
     mirror.heardAt = mirror.changedAt = this.context.clock.now();
     this.say({ say: 'welcome' });
   }
 
-  private begin(mirror: Mirror, frame: EntriesFrame): void {
+  private begin(mirror: Mirror, { entries, position, confirm }: EntriesFrame): void {
     const frames: Buffer[] = (this.behindState = []);
-    const verified = verifyState(frame.entries, this.context.clock);
+    // First, as the due times of the state are read by the origin's clock.
+    this.saveSkew(mirror);
+    const verified = mirror.replica.verifyState(entries);
     this.link.holdBack(verified.then(ignore));
     verified
       .then((state) => {
         this.behindState = undefined;
-        if (this.stage !== 'ended') this.storeState(mirror, state, frame);
-        for (const next of frames) if (this.stage !== 'ended') this.take(next);
+        if (this.stage === 'ended') return;
+        mirror.replica.restore(state, position);
+        this.stage = 'following';
+        if (!mirror.record.isSound) mirror.update({ isSound: true });
+        void this.askForBodies(mirror);
+        this.confirm(mirror, confirm);
+        for (const frame of frames) if (!this.hasEnded()) this.take(frame);
       })
       .catch((error: unknown) => {
         this.end(messageOf(error));
       });
   }
 
-  private storeState(mirror: Mirror, state: VerifiedState, frame: EntriesFrame): void {
-    const { store } = mirror;
-    if (store.catalog.journal.failure) throw store.catalog.journal.failure;
-    mirror.follow.replace(state, frame.position);
-    this.stage = 'following';
-    this.saveSkew(mirror);
-    if (!mirror.record.isSound) mirror.update({ isSound: true });
-    // A move that is under way keeps only what was owed before.
-    store.catalog.sweep(true);
-    void this.wish(mirror, store.settled());
-    this.confirm(mirror, frame.confirm);
+  private hasEnded(): boolean {
+    return this.stage === 'ended';
   }
 
-  private store(mirror: Mirror, { entries: bytes, position, confirm }: EntriesFrame): void {
-    const { store } = mirror;
-    const { journal } = store.catalog;
-    const entries = soundEntries(bytes);
-    if (journal.failure) throw journal.failure;
-    // Progress frees space, so only messages need room. A holder without room must not join.
-    const hasBodies = entries.some((entry) => kindOf(entry) <= Kind.copy);
-    if (hasBodies || this.count === 2) store.admit(bytes.length, 0);
-    mirror.follow.apply(entries, position);
+  private store(mirror: Mirror, { entries, position, confirm }: EntriesFrame): void {
+    // The origin counts on this holder from its second frame on, so a full one must refuse that.
+    mirror.replica.append(entries, position, this.count === 2);
     this.confirm(mirror, confirm);
   }
 
-  private confirm({ store }: Mirror, confirm: number): void {
-    const { journal } = store.catalog;
-    if (store.isBackedUp) this.link.holdBack(journal.written());
-    if (confirm & Confirm.written) this.confirmWhen(journal.written(), false);
-    if (confirm & Confirm.synced) this.confirmWhen(journal.synced(), true);
+  private confirm({ replica, isFenced }: Mirror, confirm: number): void {
+    assert(!isFenced, 'a fenced mirror confirms nothing');
+    if (replica.store.isBackedUp) this.link.holdBack(replica.stored('written'));
+    if (confirm & Confirm.written) this.confirmWhen(replica.stored('written'), false);
+    if (confirm & Confirm.synced) this.confirmWhen(replica.stored('synced'), true);
   }
 
   private confirmWhen(stored: Promise<void>, isSynced: boolean): void {
@@ -205,20 +197,19 @@ export class Follower implements LinkOwner {
     );
   }
 
-  private async wish(mirror: Mirror, upkeep: Promise<void>): Promise<void> {
-    this.isWishing = true;
-    await upkeep.catch(ignore);
-    this.isWishing = false;
-    if (this.stage !== 'ended')
-      this.say({ say: 'want', logs: lackingBodies(mirror.store.catalog) });
+  private async askForBodies({ replica }: Mirror): Promise<void> {
+    this.isListingBodies = true;
+    const logs = await replica.lackingBodies();
+    this.isListingBodies = false;
+    this.say({ say: 'want', logs });
   }
 
   private noteSkew(skewMs: number): void {
-    this.skews = [...this.skews, Math.max(0, Math.ceil(skewMs))].slice(-SKEW_READINGS);
+    this.skews = [...this.skews, Math.ceil(skewMs)].slice(-SKEW_READINGS);
     if (this.mirror) this.saveSkew(this.mirror);
   }
 
-  /** Never less than the truth, so that no deferred message comes early. */
+  /** It is never less than the truth, so that no deferred message comes early. */
   private saveSkew(mirror: Mirror): void {
     const [saved, skewMs] = [mirror.record.skewMs, Math.min(...this.skews)];
     if (skewMs === Infinity || (skewMs <= saved && skewMs >= saved - 2 * SKEW_GRAIN_MS)) return;

@@ -1,128 +1,235 @@
+import { nextTurn } from '../../../../runtime/clock.js';
+import { allDone } from '../../../../runtime/concurrency.js';
 import { asError } from '../../../../runtime/errors.js';
+import { inLocalTime } from '../../broker/move/local-time.js';
 import type { Topic } from '../../broker/topic.js';
 import type { QueueLabel } from '../../drain/parcel.js';
 import { storeParcel } from '../../drain/receive.js';
-import type { Loan } from '../../storage/queues/loan.js';
-import type { Queue } from '../../storage/queues/queue.js';
-import { countOf, Lane, type Run } from '../../storage/queues/span.js';
-import type { TopicQueues } from '../../storage/queues/topic-queues.js';
+import {
+  countOf,
+  type Lease,
+  type ReplicaQueue,
+  type Run,
+} from '../../storage/replication/index.js';
 import type { CopiesContext } from '../context.js';
+import { consumersOf, Demand } from './demand.js';
 import type { Mirror } from './mirror.js';
 
-const MAX_LENT = 8192;
+/** What one queue moves in one round at most. */
+const MAX_LEASE = { count: 8192, bytes: 2 * 1024 * 1024 };
+/** A queue that could not be moved rests this long, and so does a rebuild that was refused. */
+const RETRY_MS = 1000;
+/** Other work gets its turn after this many queues. */
+const QUEUES_PER_TURN = 64;
 
-/** One try at moving all that a fenced mirror owes to this node's own queues. */
+/** What the mover knows of one queue of the mirror. */
+interface Progress {
+  demand: Demand;
+  /** This node has the queue, so consumers can find it here. */
+  isDeclared: boolean;
+  /** Why the last try failed. Until `retryAt`, only what consumers wait for is tried. */
+  refusal: Error | undefined;
+  retryAt: number;
+}
+
+/** Moves the messages of a fenced mirror to this node's own queues, where they get their copies. */
 export class Mover {
-  /** They stay open to the end, as they keep the messages that cannot be moved now. */
-  private readonly loans: Loan[] = [];
+  /** The bytes that it has stored. */
+  movedBytes = 0;
 
-  /** `onMoved` is told how many have their copies, once for each channel. */
+  private readonly progress = new Map<number, Progress>();
+  /** Those that are being stored, and those that set aside messages whose bodies are not here. */
+  private readonly leases = new Set<Lease>();
+  private storing: Promise<void>[] = [];
+  private storingBytes = 0;
+  private hasAdvanced = false;
+  private isClosed = false;
+
+  /** `onMoved` is told how many messages have their copies, once for each channel. */
   constructor(
     private readonly context: CopiesContext,
     private readonly mirror: Mirror,
+    private readonly bytesPerMessage: number,
     private readonly onMoved: (count: number) => void,
   ) {}
 
+  /** Why a queue that has messages cannot be moved. */
+  get refusal(): Error | undefined {
+    for (const { id } of this.mirror.replica.queues()) {
+      const refusal = this.progress.get(id)?.refusal;
+      if (refusal) return refusal;
+    }
+    return undefined;
+  }
+
+  /** Whether all that has a body here has been moved. */
+  get isThrough(): boolean {
+    const isSetAside = ({ runs, trouble }: Lease): boolean => runs.length === 0 && !trouble;
+    return this.mirror.replica.queues().next().done === true && [...this.leases].every(isSetAside);
+  }
+
   /**
-   * The queues take turns, so that none waits for another's backlog or refusal. If any could not
-   * be moved, it rejects with the first reason.
+   * Gives each queue one turn, and says whether anything came of it. A rebuild moves all that it
+   * can. Otherwise the queues that have consumers share the `windowBytes` to run ahead of them by.
+   * All the queues share the fsyncs, and one that is refused holds up no other.
    */
-  async run(): Promise<void> {
-    const { context, mirror, loans } = this;
-    const waiting = new Map<Queue, TopicQueues>();
-    for (const { queues } of mirror.store.catalog.topics.values()) {
-      for (const queue of queues.durable) waiting.set(queue, queues);
-    }
-    let refusal: Error | undefined;
-    try {
-      while (waiting.size > 0) {
-        for (const [queue, queues] of waiting) {
-          try {
-            if (!(await this.takeTurn(queues, queue))) waiting.delete(queue);
-          } catch (error) {
-            if (mirror.isClosed) throw error;
-            // It throws if the node takes nothing at all, which no other queue need find out.
-            context.broker.store.admit(0, 0);
-            refusal ??= asError(error);
-            waiting.delete(queue);
-          }
-        }
+  async round(isRebuilding: boolean, windowBytes: number): Promise<boolean> {
+    const { broker, clock, journal } = this.context;
+    // It throws if the node takes nothing at all, which no queue need find out by reading.
+    broker.store.admit(0, 0);
+    this.hasAdvanced = false;
+    const sources = [...this.mirror.replica.queues()];
+    const consumed = sources.filter((source) => consumersOf(broker, source)).length;
+    let turns = 0;
+    for (const source of sources) {
+      if (this.isClosed) break;
+      const progress = this.progressOf(source);
+      const isEager = isRebuilding && clock.now() >= progress.retryAt;
+      const consumers = consumersOf(broker, source);
+      if (isEager) {
+        await this.move(source, progress, MAX_LEASE, Infinity);
+      } else if (consumers) {
+        const wanted = progress.demand.next(consumers, windowBytes / Math.max(1, consumed));
+        if (wanted.count > 0) await this.move(source, progress, wanted, clock.now());
+      } else if (!progress.isDeclared && clock.now() >= progress.retryAt) {
+        this.storing.push(this.attempt(progress, () => this.store(source, [])));
+      } else {
+        continue;
       }
-      refusal ??= loans.find((loan) => loan.trouble)?.trouble;
-      if (refusal) throw refusal;
-    } finally {
-      for (const loan of loans) loan.close();
+      if (this.storingBytes > journal.unwrittenBudget / 2) await this.stored();
+      else if (++turns % QUEUES_PER_TURN === 0) await nextTurn(clock);
+    }
+    await this.stored();
+    return this.hasAdvanced;
+  }
+
+  /** No further read begins. What is being stored still counts as moved. */
+  stop(): void {
+    this.isClosed = true;
+  }
+
+  /** All that is not moved yet waits in the mirror again. */
+  close(): void {
+    this.stop();
+    for (const lease of this.leases) this.release(lease);
+  }
+
+  private progressOf({ id }: ReplicaQueue): Progress {
+    const known = this.progress.get(id);
+    if (known) return known;
+    const demand = new Demand(this.bytesPerMessage);
+    const progress = { demand, isDeclared: false, refusal: undefined, retryAt: 0 };
+    this.progress.set(id, progress);
+    return progress;
+  }
+
+  private async stored(): Promise<void> {
+    const { storing } = this;
+    [this.storing, this.storingBytes] = [[], 0];
+    await Promise.all(storing);
+  }
+
+  /** Resolves once the messages are read. Their storing goes on. */
+  private async move(
+    source: ReplicaQueue,
+    progress: Progress,
+    { count, bytes }: { count: number; bytes: number },
+    dueBy: number,
+  ): Promise<void> {
+    const most = [Math.min(count, MAX_LEASE.count), Math.min(bytes, MAX_LEASE.bytes)] as const;
+    const lease = await source.lease(...most, dueBy);
+    if (!lease) return;
+    if (this.isClosed || !lease.isOpen) {
+      lease.close();
+      return;
+    }
+    this.leases.add(lease);
+    this.storingBytes += bytesOf(lease.runs);
+    const isRebuild = dueBy === Infinity;
+    this.storing.push(this.attempt(progress, () => this.storeLease(source, lease, isRebuild)));
+  }
+
+  private async attempt(progress: Progress, work: () => Promise<void>): Promise<void> {
+    try {
+      await work();
+      this.hasAdvanced = progress.isDeclared = true;
+      if (this.context.clock.now() >= progress.retryAt) progress.refusal = undefined;
+    } catch (error) {
+      [progress.refusal, progress.retryAt] = [asError(error), this.context.clock.now() + RETRY_MS];
     }
   }
 
-  /** Moves what one read gives. False if nothing was waiting. */
-  private async takeTurn(queues: TopicQueues, queue: Queue): Promise<boolean> {
-    const spans = queue.takeSpans(MAX_LENT);
-    if (spans.length === 0) return false;
-    const loan = queue.lend(spans);
-    this.loans.push(loan);
-    let rest = await loan.read();
-    if (this.mirror.isClosed) throw new Error('the mirror is closed');
-    loan.returnUnread();
-
-    const move = async (
-      isChosen: (run: Run) => boolean,
-      store: (runs: Run[]) => Promise<void>,
-    ): Promise<void> => {
-      const runs = rest.filter(isChosen);
-      if (runs.length === 0 || !loan.isOpen) return;
-      rest = rest.filter((run) => !isChosen(run));
-      await store(runs);
-      loan.finish(runs, rest);
-      this.onMoved(countOf(runs));
+  private async storeLease(source: ReplicaQueue, lease: Lease, isRebuild: boolean): Promise<void> {
+    const { clock } = this.context;
+    const now = clock.now();
+    // Channels that are consumed go at their own pace, so only a rebuild moves them together.
+    const topic = isRebuild ? this.topicLike(source) : undefined;
+    const shared = topic ? lease.runs.filter((run) => lease.isShared(run)) : [];
+    const own = topic ? lease.runs.filter((run) => !lease.isShared(run)) : lease.runs;
+    const moveOwn = async (runs: Run[]): Promise<void> => {
+      if (runs.length === 0) return;
+      await this.store(source, runs);
+      this.progressOf(source).demand.moved(countOf(runs), bytesOf(runs));
+      this.finished(runs, lease.finish(runs));
     };
-    const alike = queue === queues.held ? undefined : this.topicLike(queues);
-    if (alike) {
-      const others = queues.stored.filter((other) => other !== queue);
-      const isShared = (run: Run): boolean => others.every((other) => waitsIn(other, run));
-      await move(
-        (run) => run.lane === Lane.published && run.retries === 0 && isShared(run),
-        (runs) => this.storeForAll(alike, others, runs),
-      );
+    const moveShared = async (): Promise<void> => {
+      if (!topic || shared.length === 0) return;
+      lease.extendToAllChannels(shared);
+      const runs = inLocalTime(topic, shared, this.mirror.record.skewMs);
+      await topic.adopt(runs, { isExcused: true, isNewToTopic: false });
+      this.finished(shared, lease.finish(shared, { onAllChannels: true }));
+    };
+    try {
+      // The deferred go apart, as a node that has no memory for more of them still takes the others.
+      await allDone([
+        moveShared(),
+        moveOwn(own.filter(({ dueAt }) => dueAt <= now)),
+        moveOwn(own.filter(({ dueAt }) => dueAt > now)),
+      ]);
+    } finally {
+      // What is left is set aside, so that the messages behind it get their turn.
+      if (lease.count === 0 || lease.runs.length > 0) this.release(lease);
+      else if (lease.trouble) {
+        clock.after(RETRY_MS, () => {
+          this.release(lease);
+        });
+      }
     }
-    const store = (runs: Run[]): Promise<void> => this.storeFor(queues, queue, runs);
-    // Apart, as a node that has no memory for more deferred messages still takes the others.
-    const dueBy = this.context.clock.now() - this.mirror.record.skewMs;
-    await move(({ dueAt }) => dueAt === 0 || dueAt <= dueBy, store);
-    await move(() => true, store);
-    if (loan.count === 0) this.loans.pop()?.close();
-    return true;
+    if (lease.trouble) throw lease.trouble;
   }
 
-  /** This node's topic, if what is stored for it goes to just the channels that the mirror has. */
-  private topicLike({ held, stored }: TopicQueues): Topic | undefined {
-    const topic = this.context.broker.topics.get(held.name);
-    if (!topic || topic.paused || topic.isDiscovering || stored.length < 2) return undefined;
-    const hasAll = stored.every(({ name }) => topic.channels.has(name));
-    return hasAll && topic.durableChannels.length === stored.length ? topic : undefined;
+  private finished(runs: readonly Run[], count: number): void {
+    this.movedBytes += bytesOf(runs);
+    if (count > 0) this.onMoved(count);
   }
 
-  /** Stores them once, as the origin did. Otherwise a backlog would grow with its channels. */
-  private async storeForAll(topic: Topic, others: Queue[], runs: Run[]): Promise<void> {
-    await topic.adopt(runs, { isExcused: true, isNewToTopic: false });
-    for (const other of others) for (const run of runs) other.discard(run);
-    this.onMoved(others.length * countOf(runs));
+  private release(lease: Lease): void {
+    lease.close();
+    this.leases.delete(lease);
   }
 
-  private storeFor({ held, stored }: TopicQueues, queue: Queue, runs: Run[]): Promise<void> {
-    const { skewMs } = this.mirror.record;
-    const channel = queue === held ? undefined : queue.name;
-    return storeParcel(this.context.broker, {
-      label: { topic: labelOf(held), channels: stored.map(labelOf), channel },
-      runs: runs.map((run) => ({ ...run, dueAt: run.dueAt && run.dueAt + skewMs })),
-    });
+  /**
+   * This node's topic, if what is stored for it goes to just the channels that the mirror has. A
+   * message is then stored once, as at its origin. Otherwise a backlog would grow with its channels.
+   */
+  private topicLike({ topic: { name }, channels, channelName }: ReplicaQueue): Topic | undefined {
+    const topic = this.context.broker.topics.get(name);
+    if (channelName === undefined || channels.length < 2) return undefined;
+    if (!topic || topic.paused || topic.isDiscovering) return undefined;
+    const hasAll = channels.every((channel) => topic.channels.has(channel.name));
+    return hasAll && topic.durableChannels.length === channels.length ? topic : undefined;
+  }
+
+  private store({ topic, channels, channelName }: ReplicaQueue, runs: Run[]): Promise<void> {
+    const label = { topic: labelOf(topic), channels: channels.map(labelOf), channel: channelName };
+    return storeParcel(this.context.broker, { label, runs }, this.mirror.record.skewMs);
   }
 }
 
-function waitsIn({ published }: Queue, { seq, count }: Run): boolean {
-  return published.waiting.countIn(seq, seq + count) === count;
+function bytesOf(runs: readonly Run[]): number {
+  return runs.reduce((sum, { frames }) => sum + frames.length, 0);
 }
 
-function labelOf({ name, paused, limits }: Queue): QueueLabel {
+function labelOf({ name, paused, limits }: QueueLabel): QueueLabel {
   return { name, paused, limits };
 }

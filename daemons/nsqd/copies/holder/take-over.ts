@@ -1,30 +1,67 @@
-import { sleep } from '../../../../runtime/clock.js';
+import { assert } from '../../../../runtime/assert.js';
+import { within } from '../../../../runtime/clock.js';
+import { ignore } from '../../../../runtime/concurrency.js';
 import { messageOf } from '../../../../runtime/errors.js';
-import type { Queue } from '../../storage/queues/queue.js';
-import { dropAcknowledged } from '../../storage/replication/acknowledged-set.js';
-import { covers } from '../../storage/replication/history.js';
-import type { AcknowledgedSet } from '../../storage/replication/schemas.js';
+import type { AcknowledgedSet } from '../../storage/replication/index.js';
 import { TICK_MS, type CopiesContext } from '../context.js';
+import { isCurrent } from '../peers.js';
+import type { PeerMirror } from '../wire/messages.js';
+import { yields, type Sibling, type Witnesses } from './decisions.js';
+import type { FailOverRoom } from './mirror-set.js';
 import type { Mirror } from './mirror.js';
 import { Mover } from './mover.js';
-import { yields, type Surroundings } from './verdict.js';
 
-const RETRY_MS = 1000;
-/** A node that shows its card, and yet gives no outline this often, is not waited for. */
-const MAX_FAILED_LESSONS = 3;
-/** How often a mirror that lacks some bodies asks whether another holder had them. */
-const LEFTOVER_LOOK_MS = 5000;
+/** The rest after a round that moved nothing, and after one that failed. */
+const REST_MS = { idle: 50, yielding: TICK_MS, blocked: 1000 };
+/** How often it asks the others what they have finished, while it moves and once it is done. */
+const LEARN_EVERY_MS = { moving: 1000, done: 5000 };
+const LEARN_TIMEOUT_MS = 3000;
+/** A node that gives its status, and yet no acknowledged set this often, is not waited for. */
+const MAX_FAILED_ASKS = 3;
+/** A take-over whose step has taken this long makes no progress, so no other holder waits for it. */
+const STALL_MS = 5000;
+/** How long a take-over that is called off waits for the messages that are being stored. */
+const STOP_WITHIN_MS = 1000;
 
 export interface TakeOverOwner {
-  surroundings(mirror: Mirror): Surroundings;
-  outlineOf(id: string): AcknowledgedSet | undefined;
+  witnessesOf(mirror: Mirror): Witnesses;
+  /** Of a mirror or hint on this node. */
+  acknowledgedSetOf(id: string): AcknowledgedSet | undefined;
+  readonly room: FailOverRoom;
+  /** How many more bytes a rebuild may send to this node's own holders. */
+  readonly holdersSpareBytes: number;
   moved(count: number): void;
 }
 
-/** Moves the unfinished messages of a fenced mirror to this node's queues, where they get copies. */
+/**
+ * Delivers the messages of a fenced mirror from this node. At first it moves only what consumers
+ * are about to take, as the origin will most likely return. A rebuild moves all the rest.
+ */
 export class TakeOver {
-  private failedLessons = 0;
+  /** The origin will not return, so the rebuild need not wait. */
+  isOriginLost = false;
+  /** No other holder goes first, so the mirror's messages count as this node's. */
+  isLeading = false;
+  /** Why some messages cannot be moved. */
+  blocked: string | undefined;
+  /** Why it moves only what consumers ask for. */
+  waiting: string | undefined;
+
+  private mover: Mover | undefined;
+  /** The backlog was no larger than the window when the moving began. */
+  private isSmall = false;
+  /** The mirror owes messages whose bodies it never got. */
+  private readonly isPartial: boolean;
   private moved: number;
+  /** By sibling, what it owed when it was last asked. */
+  private learnt = new Map<string, number | undefined>();
+  private learntAt = -Infinity;
+  private failedAsks = 0;
+  private readonly startedAt: number;
+  private steppedAt: number;
+  private isStopped = false;
+  private wake: (() => void) | undefined;
+  private readonly ended: Promise<void>;
 
   constructor(
     private readonly context: CopiesContext,
@@ -32,104 +69,171 @@ export class TakeOver {
     private readonly mirror: Mirror,
   ) {
     this.moved = mirror.record.takeOver?.moved ?? 0;
+    this.isPartial = mirror.replica.lacksBodies;
+    this.startedAt = this.steppedAt = context.clock.now();
+    this.ended = this.run();
   }
 
-  /** Ends when the mirror owes nothing or is closed. It never rejects. */
-  async run(): Promise<void> {
-    const { mirror } = this;
-    const { clock, logger } = this.context;
-    let wasBlocked = false;
-    while (!mirror.isClosed && !(mirror.isDone && mirror.messages === 0)) {
-      try {
-        await this.step();
-        mirror.blocked = undefined;
-      } catch (error) {
-        const [origin, reason] = [mirror.record.address, messageOf(error)];
-        if (!wasBlocked && this.isOn()) logger.warn({ origin, reason }, 'a take-over is blocked');
-        mirror.blocked = reason;
-      }
-      mirror.isMoving = false;
-      wasBlocked = mirror.blocked !== undefined;
-      const restMs = mirror.isDone ? LEFTOVER_LOOK_MS : TICK_MS;
-      if (!mirror.isDone || mirror.messages > 0)
-        await sleep(clock, mirror.blocked ? RETRY_MS : restMs);
-    }
+  /** A partial mirror lets a complete one go first. */
+  get stance(): PeerMirror['stance'] {
+    const isStalled = this.context.clock.now() - this.steppedAt > STALL_MS;
+    if (isStalled || this.blocked !== undefined) return 'stuck';
+    if (this.isLeading) return 'moving';
+    return this.isPartial ? 'stuck' : 'ready';
+  }
+
+  /** Resolves once it will change the mirror no more. */
+  async stop(): Promise<void> {
+    this.isStopped = true;
+    this.mover?.stop();
+    this.wake?.();
+    await within(this.context.clock, STOP_WITHIN_MS, this.ended);
+    this.stopLeading();
   }
 
   private isOn(): boolean {
-    return !this.mirror.isClosed;
+    return !this.isStopped && !this.mirror.isClosed;
   }
 
-  private async step(): Promise<void> {
-    const { context, mirror, owner } = this;
-    const { store } = mirror;
-    // The fence comes first. On a disk that takes nothing, no confirmation can be given either.
-    if (!store.catalog.journal.failure) await store.saved();
-    if (!context.peers.knowsAllSince(-Infinity)) return;
-    await this.learn();
-    if (mirror.isDone || !this.isOn()) return;
-    if (mirror.messages > 0) {
-      if (yields(context, mirror, owner.surroundings(mirror).fellows)) return;
-      mirror.isMoving = true;
-      await new Mover(context, mirror, (count) => {
-        mirror.blocked = undefined;
-        this.note(count);
-      }).run();
+  private async run(): Promise<void> {
+    const { mirror } = this;
+    const { clock, logger } = this.context;
+    // The fence comes first. A disk that refuses it gives no confirmation either.
+    await mirror.replica.stored('synced').catch(ignore);
+    while (this.isOn()) {
+      const wasBlocked = this.blocked !== undefined;
+      let restMs = REST_MS.blocked;
+      try {
+        restMs = await this.step();
+        this.blocked = this.mover?.refusal?.message;
+      } catch (error) {
+        this.blocked = messageOf(error);
+      }
+      if (!this.isOn()) break;
+      if (this.blocked !== undefined && !wasBlocked) {
+        logger.warn(
+          { origin: mirror.record.address, reason: this.blocked },
+          'a take-over is blocked',
+        );
+      }
+      this.steppedAt = clock.now();
+      await new Promise<void>((resolve) => clock.after(restMs, (this.wake = resolve)));
     }
-    if (this.isOn()) this.finish();
+    this.stopLeading();
   }
 
-  /** Drops what the origin, or another holder, knows to be finished or moved. */
-  private async learn(): Promise<void> {
+  /** Gives how long to rest before the next. */
+  private async step(): Promise<number> {
+    const { context, mirror, owner } = this;
+    if (!this.isLeading && !context.peers.knowsAllSince(-Infinity)) return REST_MS.yielding;
+    await this.learn();
+    if (!this.isOn() || mirror.isDone) return REST_MS.blocked;
+    assert(mirror.isFenced && !mirror.link, 'a mirror is fenced before its messages are moved');
+    const { siblings } = owner.witnessesOf(mirror);
+    const fencedMs = context.clock.now() - this.startedAt;
+    if (mirror.messages > 0 && yields(context, mirror, this.stance, siblings, fencedMs)) {
+      this.stopLeading();
+      this.waiting = 'another holder delivers these messages';
+      return REST_MS.yielding;
+    }
+    // The other holder may have moved more since it was last asked.
+    if (!this.isLeading) await this.learn(0);
+    if (!this.isOn()) return 0;
+    const mover = (this.mover ??= this.beginToLead());
+    const { windowBytes } = owner.room;
+    this.waiting = this.isSmall && mover.movedBytes < windowBytes ? undefined : this.whyNoRebuild();
+    const hasAdvanced = await mover.round(this.waiting === undefined, windowBytes);
+    if (this.isOn() && mover.isThrough) this.finish();
+    else if (this.isOn() && hasAdvanced) this.save(false);
+    return hasAdvanced ? 0 : REST_MS.idle;
+  }
+
+  private beginToLead(): Mover {
+    const { context, mirror, owner } = this;
+    const { bytes, scheduled } = mirror.replica.measure();
+    const { windowBytes, windowScheduled } = owner.room;
+    this.isSmall = bytes <= windowBytes && scheduled <= windowScheduled;
+    this.isLeading = true;
+    return new Mover(
+      context,
+      mirror,
+      Math.max(1, bytes / Math.max(1, mirror.messages)),
+      (count) => {
+        this.moved += count;
+        owner.moved(count);
+      },
+    );
+  }
+
+  private stopLeading(): void {
+    this.mover?.close();
+    [this.mover, this.isLeading] = [undefined, false];
+  }
+
+  private whyNoRebuild(): string | undefined {
+    const { context, mirror, owner } = this;
+    const { broker, clock, settings } = context;
+    // This volume is about to go, and the mirror with it.
+    if (['handing-over', 'sealed'].includes(broker.drainOrder.phase)) return undefined;
+    const isExpected = !this.isOriginLost && !mirror.isFencedForGood;
+    if (isExpected && clock.now() - mirror.heardAt < settings.rebuildAfter) {
+      return 'the origin may yet return, so the rest is moved after --rebuild-after';
+    }
+    if (owner.room.spareBytes <= 0) return "moving the rest would fill this node's disk";
+    if (owner.holdersSpareBytes <= 0) return "moving the rest would fill its holders' disks";
+    return undefined;
+  }
+
+  /** Drops what the origin, or a sibling, knows to be finished or moved. */
+  private async learn(everyMs?: number): Promise<void> {
     const { mirror, owner } = this;
-    const { peers } = this.context;
-    const { origin, fellows } = owner.surroundings(mirror);
-    const lessons = await Promise.allSettled([
-      ...(origin ? [peers.outlineOf(origin.address, mirror.volume)] : []),
-      ...fellows.map(async ({ via, card: { id } }) =>
-        via === undefined ? owner.outlineOf(id) : peers.outlineOf(via, mirror.volume, id),
+    const { peers, clock } = this.context;
+    const restMs = everyMs ?? (mirror.isDone ? LEARN_EVERY_MS.done : LEARN_EVERY_MS.moving);
+    if (clock.now() - this.learntAt < restMs) return;
+    const { origin, siblings } = owner.witnessesOf(mirror);
+    const isNews = ({ mirror: { id, messages } }: Sibling): boolean =>
+      !this.learnt.has(id) || this.learnt.get(id) !== messages;
+    // Every node may have the same hint.
+    const unread = new Map(siblings.filter(isNews).map((one) => [one.mirror.id, one]));
+    const answers = await Promise.allSettled([
+      // Release 0.2.0 reports what it has lost to damage as finished.
+      ...(origin && isCurrent(origin.status)
+        ? [peers.acknowledgedSetOf(origin.address, { volume: mirror.volume }, LEARN_TIMEOUT_MS)]
+        : []),
+      ...[...unread.values()].map(async ({ via, mirror: sibling }) =>
+        via === undefined
+          ? owner.acknowledgedSetOf(sibling.id)
+          : peers.acknowledgedSetOf(via, sibling, LEARN_TIMEOUT_MS),
       ),
     ]);
-    for (const lesson of lessons) {
-      if (lesson.status === 'fulfilled' && lesson.value && this.isOn())
-        await this.apply(lesson.value);
+    for (const answer of answers) {
+      const set = answer.status === 'fulfilled' ? answer.value : undefined;
+      if (!set || !this.isOn() || !mirror.agreesWith(set.history)) continue;
+      await mirror.replica.dropAcknowledged(set);
     }
-    const failure = lessons.find((lesson) => lesson.status === 'rejected');
-    this.failedLessons = failure ? this.failedLessons + 1 : 0;
-    if (failure && this.failedLessons <= MAX_FAILED_LESSONS) throw failure.reason;
+    const failure = answers.find((answer) => answer.status === 'rejected');
+    this.failedAsks = failure ? this.failedAsks + 1 : 0;
+    if (failure && !this.isLeading && this.failedAsks <= MAX_FAILED_ASKS) throw failure.reason;
+    this.learntAt = clock.now();
+    if (!failure)
+      this.learnt = new Map(siblings.map((one) => [one.mirror.id, one.mirror.messages]));
   }
 
-  private async apply(outline: AcknowledgedSet): Promise<void> {
-    const { store, history, record } = this.mirror;
-    // Otherwise the two may mean different messages by one number. Within an epoch, they cannot.
-    const isSameEpoch = outline.history.at(-1)?.epoch === history.at(-1)?.epoch;
-    const isLater = record.isSound && covers(history, outline.history);
-    if (!isSameEpoch && !isLater && !covers(outline.history, history)) return;
-    await dropAcknowledged(store.catalog, outline);
-    if (!this.isOn()) return;
-    const listed = new Set(outline.queues.map(({ id }) => id));
-    const isDeleted = ({ id }: Queue): boolean => id < outline.nextQueueId && !listed.has(id);
-    for (const topic of [...store.catalog.topics.values()]) {
-      if (isDeleted(topic.queues.held)) store.deleteTopic(topic);
-      else
-        for (const channel of topic.queues.stored.filter(isDeleted)) topic.deleteChannel(channel);
-    }
-  }
-
-  private note(count: number, isDone = false): void {
-    const { mirror } = this;
-    this.moved += count;
-    this.owner.moved(count);
-    const at = mirror.record.takeOver?.at ?? 0;
-    if (this.isOn()) mirror.update({ takeOver: { at, moved: this.moved, isDone } });
+  private save(isDone: boolean): void {
+    const { mirror, moved } = this;
+    const { takeOver } = mirror.record;
+    mirror.replica.saveProgress();
+    if (takeOver) mirror.update({ takeOver: { ...takeOver, moved, isDone } });
   }
 
   private finish(): void {
     const { mirror, moved } = this;
-    mirror.store.catalog.recordProgress();
-    this.note(0, true);
-    const [origin, lacking] = [mirror.record.address, mirror.messages];
     const { logger } = this.context;
+    this.stopLeading();
+    this.save(true);
+    // What was set aside for lack of a body has not been compared with what the siblings know.
+    [this.waiting, this.learnt, this.learntAt] = [undefined, new Map(), -Infinity];
+    const [origin, lacking] = [mirror.record.address, mirror.messages];
     if (lacking === 0) logger.info({ origin, moved }, 'a take-over is done');
     else
       logger.warn(

@@ -1,13 +1,11 @@
 import { Outcome } from '../../../../runtime/concurrency.js';
 import { messageOf } from '../../../../runtime/errors.js';
-import { lengthOf } from '../../storage/disk/disk.js';
-import type { Claim } from '../../storage/format/changes.js';
-import { check } from '../../storage/replication/errors.js';
-import { parseJson } from '../../storage/replication/schemas.js';
-import { SILENCE_MS, TICK_MS, type CopiesContext } from '../context.js';
+import { check, lengthOf, parseJson, type ReplicaList } from '../../storage/replication/index.js';
+import { MAX_WINDOW_BYTES, SILENCE_MS, TICK_MS, type CopiesContext } from '../context.js';
+import type { Peer } from '../peers.js';
 import {
   Confirm,
-  countOf,
+  confirmedCountOf,
   entriesFrame,
   FrameKind,
   FrameReader,
@@ -17,12 +15,15 @@ import {
 } from '../wire/frames.js';
 import { fromHolder, type FromOrigin } from '../wire/messages.js';
 import type { Link, LinkOwner } from '../wire/network.js';
-import { Backfill } from './backfill.js';
+import { Backfill, type BackfillTarget } from './backfill.js';
 
 /** A large state keeps a holder too busy to answer. */
 const JOINING_SILENCE_MS = 15_000;
 /** A holder that answers, and yet confirms nothing for this long, is given up. */
 const MAX_LAG_MS = 30_000;
+
+const NO_ROOM = 'the backlog would fill its disk';
+const STANDS_IN = 'another holder may yet return, so the backlog is copied after --rebuild-after';
 
 export interface FeedOwner {
   /** The holder is ready for the state of every queue. */
@@ -30,7 +31,7 @@ export interface FeedOwner {
   confirmed(): void;
   /** It has joined, or become complete. */
   advanced(): void;
-  /** An end that `isFinal` means that its mirror will never follow again. */
+  /** After a final end, the mirror will never follow again. */
   ended(feed: Feed, reason: string, isFinal: boolean): void;
 }
 
@@ -43,7 +44,7 @@ interface Sent {
 }
 
 /** The stream of the journal to one holder, for as long as one link lasts. */
-export class Feed implements LinkOwner {
+export class Feed implements LinkOwner, BackfillTarget {
   /** One that has `joined` has the state of every queue, and confirms new messages. */
   stage: 'greeting' | 'welcomed' | 'joining' | 'joined' | 'ended' = 'greeting';
   /** The last of the journal's groups that the holder has confirmed. */
@@ -51,7 +52,11 @@ export class Feed implements LinkOwner {
   syncedGroup = 0;
   /** Of the groups behind those. */
   unwrittenBytes = 0;
+  readonly mirror: string;
   readonly backfill: Backfill;
+  windowBytes = 0;
+  /** How many more bytes a rebuild may add to the holder's disk. */
+  spareBytes = Infinity;
 
   private readonly link: Link;
   private readonly reader = new FrameReader();
@@ -61,6 +66,10 @@ export class Feed implements LinkOwner {
   /** While the state is being encoded: a place for its frame, and the frames that follow it. */
   private behindState: Buffer[][] | undefined;
   private last = { count: 0, group: 0, position: 0 };
+  /** It stands in for a holder that is expected back. */
+  private isStandIn = true;
+  /** When the holder was last asked how much room it has. */
+  private roomAskedAt = -Infinity;
   /** Counted in ticks, so that a pause of this process is not taken for the holder's. */
   private silentTicks = 0;
   private ticks = 0;
@@ -68,19 +77,16 @@ export class Feed implements LinkOwner {
   constructor(
     private readonly context: CopiesContext,
     private readonly owner: FeedOwner,
-    { mirror, via, claim }: { mirror: string; via: string; claim: Claim },
+    { mirror, via, list: claim }: { mirror: string; via: string; list: ReplicaList },
   ) {
-    const { clock, network, broker, address } = context;
+    const { clock, network, journal, address } = context;
+    this.mirror = mirror;
     this.openedAt = clock.now();
-    this.backfill = new Backfill(
-      context,
-      (entries) => this.sendAndSync(entries),
-      () => {
-        owner.advanced();
-      },
-    );
+    this.backfill = new Backfill(context, this, () => {
+      owner.advanced();
+    });
     this.link = network.connect(via, this);
-    this.say({ say: 'hello', mirror, volume: broker.store.catalog.node.volumeId, address, claim });
+    this.say({ say: 'hello', mirror, volume: journal.volumeId, address, claim });
     this.beat();
   }
 
@@ -90,6 +96,15 @@ export class Feed implements LinkOwner {
 
   get isComplete(): boolean {
     return this.isJoined && this.backfill.isDone;
+  }
+
+  get whyNoRebuild(): string | undefined {
+    if (this.spareBytes <= 0) return NO_ROOM;
+    return this.isStandIn ? STANDS_IN : undefined;
+  }
+
+  get lacksRoom(): boolean {
+    return this.backfill.waiting === NO_ROOM;
   }
 
   /** How long the holder has kept us waiting. */
@@ -113,6 +128,15 @@ export class Feed implements LinkOwner {
     });
     const { synced } = Confirm;
     this.send(entriesFrame(waiting, position, synced), { group, bytes: 0 }, synced);
+  }
+
+  /** Call often, with the holder's last status. */
+  update(holder: Peer | undefined, isStandIn: boolean): void {
+    this.isStandIn = isStandIn;
+    if (!holder || holder.askedAt <= this.roomAskedAt) return;
+    const { maxWindowBytes = MAX_WINDOW_BYTES } = this.context.settings;
+    const { window = maxWindowBytes, spare = Infinity } = holder.status.room ?? {};
+    [this.windowBytes, this.spareBytes, this.roomAskedAt] = [window, spare, holder.askedAt];
   }
 
   /** Passes on a group of the journal, as the frame that all holders get. */
@@ -167,7 +191,8 @@ export class Feed implements LinkOwner {
 
   /** It also tells the holder how far the two clocks are apart. */
   private beat(): void {
-    this.say({ say: 'beat', wall: this.context.clock.wall() });
+    const { clock, journal } = this.context;
+    this.say({ say: 'beat', wall: clock.wall(), hasFault: journal.fault !== undefined });
   }
 
   private send(frame: Buffer[], what: Omit<Sent, 'count' | 'at'>, confirm: number): void {
@@ -176,6 +201,7 @@ export class Feed implements LinkOwner {
     this.last.group = group;
     this.unwritten.push(sent);
     this.unwrittenBytes += bytes;
+    this.spareBytes -= bytes || lengthOf(frame);
     if (confirm & Confirm.synced) this.unsynced.push(sent);
     this.write(frame);
   }
@@ -188,7 +214,7 @@ export class Feed implements LinkOwner {
   private take(frame: Buffer): void {
     const kind = kindOfFrame(frame);
     if (kind === FrameKind.written || kind === FrameKind.synced) {
-      this.confirm(countOf(frame), kind === FrameKind.synced);
+      this.confirm(confirmedCountOf(frame), kind === FrameKind.synced);
       return;
     }
     const message = parseJson(fromHolder, jsonOf(frame));
@@ -199,7 +225,7 @@ export class Feed implements LinkOwner {
       this.stage = 'welcomed';
       this.owner.welcomed(this);
     } else if (message.say === 'want') {
-      check(this.last.count > 0, 'a wish before the state');
+      check(this.last.count > 0, 'it wants bodies before it has the state');
       this.backfill.want(message.logs);
     }
   }

@@ -1,57 +1,57 @@
-import type { HolderStatus } from '../../../../protocol/copies.js';
+import type { CopiesStatus, HolderStatus } from '../../../../protocol/copies.js';
+import { assert } from '../../../../runtime/assert.js';
 import { ignore } from '../../../../runtime/concurrency.js';
-import type { HolderRecord } from '../../storage/format/changes.js';
+import type { HolderRecord } from '../../storage/replication/index.js';
 import type { CopiesContext } from '../context.js';
 import { TooFewCopiesError } from '../errors.js';
-import type { Seen } from '../peers.js';
+import type { OwnCopies } from '../holder/holder.js';
+import { isWorking, type Peer } from '../peers.js';
 import { MAX_MIRRORS } from '../wire/messages.js';
+import { Admission } from './admission.js';
 import { Feed, type FeedOwner } from './feed.js';
+import { HolderProgress } from './holder-progress.js';
 import { chooseHolders } from './placement.js';
 import { Relay } from './relay.js';
-import type { Roster } from './roster.js';
+import type { ReplicaSet } from './replica-set.js';
 
-/** A holder that is this much slower than the node's own disk comes last, for a while. */
-const SLOW = { lagMs: 2000, forMs: 15_000 };
-/** The rest after a link has ended. It doubles until the holder has kept one for a while. */
-const RETRY_MS = { first: 250, most: 5000 };
-/** How long publishes wait while there are too few holders: with none in sight, and with one. */
-const PATIENCE_MS = { hopeless: 1000, hopeful: 10_000 };
 /** Besides those that it wants, it keeps up to this many until they are complete. */
 const SPARE_FEEDS = 2;
-const MAX_REASONS_SHOWN = 4;
 const TWIN = "its data directory and this node's are copies of one";
 const REPLACED = 'another holder has taken its place';
 
-/** How it has gone with one peer's volume. */
-interface Standing {
-  feed?: Feed | undefined;
-  feedsMade: number;
-  reason?: string | undefined;
-  endedAt: number;
-  retryMs: number;
-  slowUntil: number;
-}
-
-/** Keeps this node's messages on enough holders. A holder is added, caught up, then another dropped. */
-export class Origin implements FeedOwner {
+/**
+ * Keeps this node's messages on enough holders. A holder is added and caught up before another is
+ * dropped. One that only stands in for an absent holder gets the new messages, and no large backlog.
+ */
+export class Origin implements FeedOwner, OwnCopies {
   readonly relay: Relay;
-  /** Since when it has had enough holders to take publishes. Infinity while it has not. */
-  ableSince = Infinity;
-  hasBeenAble = false;
 
-  private readonly standings = new Map<string, Standing>();
-  private shortSince = Infinity;
+  private readonly admission: Admission;
+  /** By volume. */
+  private readonly progress = new Map<string, HolderProgress>();
   private isReviewDue = false;
   private isReleasing = false;
   private isClosed = false;
 
   constructor(
     private readonly context: CopiesContext,
-    private readonly roster: Roster,
+    private readonly replicas: ReplicaSet,
   ) {
-    const { store } = context.broker;
     this.relay = new Relay(context);
-    if (context.settings.copies > 1) store.holders = store.catalog.journal.reader = this.relay;
+    this.admission = new Admission(context, this.relay, replicas);
+    if (context.settings.copies > 1) context.journal.subscribe(this.relay);
+  }
+
+  get ableSince(): number {
+    return this.admission.ableSince;
+  }
+
+  get hasBeenAble(): boolean {
+    return this.admission.hasBeenAble;
+  }
+
+  get spareBytes(): number {
+    return Math.min(...[...this.relay.feeds].map(({ spareBytes }) => spareBytes));
   }
 
   /** The nodes in reach that have all its messages, itself included. */
@@ -60,38 +60,46 @@ export class Origin implements FeedOwner {
     return 1 + [...relay.feeds].filter((feed) => relay.hasAll(feed)).length;
   }
 
+  /** Whether some mirror of this volume does not know how far it has got. */
+  get hasStaleMirrors(): boolean {
+    const { records, former } = this.replicas;
+    return former.length > 0 || records.some(({ volume }) => !this.feedOf(volume)?.isJoined);
+  }
+
   get holders(): HolderStatus[] {
-    return this.roster.records.map(({ address, volume, zone, machine }) => {
-      const { feed, reason = 'it has not answered' } = this.standings.get(volume) ?? {};
+    return this.replicas.records.map(({ address, volume, zone, machine }) => {
+      const { feed, reason = 'it has not answered' } = this.progress.get(volume) ?? {};
       const hasAll = feed && this.relay.hasAll(feed);
       const state = hasAll ? 'complete' : feed?.isJoined ? 'catching-up' : 'away';
       const figures = {
         missing_messages: feed?.backfill.missing ?? 0,
         lag_ms: Math.round(feed?.lagMs ?? 0),
+        waiting: feed?.backfill.waiting,
       };
       const why = state === 'away' && { reason: feed ? 'it is being connected' : reason };
       return { address, volume, zone, machine, state, ...figures, ...why };
     });
   }
 
-  get passedOver(): { address: string; reason: string }[] {
-    const { peers, broker, address } = this.context;
+  get passedOver(): CopiesStatus['passed_over'] {
+    const { peers, journal, address } = this.context;
     const twins = peers
-      .answersOf(broker.store.catalog.node.volumeId)
-      .flatMap(({ card }) =>
-        card.address === address ? [] : { address: card.address, reason: TWIN },
+      .answersOf(journal.volumeId)
+      .flatMap(({ status }) =>
+        status.address === address ? [] : { address: status.address, reason: TWIN },
       );
-    const unwilling = peers.inReach.flatMap(({ card }) => {
-      const standing = this.standings.get(card.volume);
-      const slowness = this.isSlow(standing) ? 'it is slow' : undefined;
-      const reason = card.refusal ?? standing?.reason ?? slowness;
-      return reason === undefined ? [] : { address: card.address, reason };
+    const unwilling = peers.inReach.flatMap(({ status }) => {
+      const progress = this.progress.get(status.volume);
+      const slowness = progress?.isSlow ? 'it is slow' : undefined;
+      const reason = status.refusal ?? progress?.reason ?? slowness;
+      return reason === undefined ? [] : { address: status.address, reason };
     });
     return [...twins, ...unwilling, ...peers.outOfReach];
   }
 
   tick(): void {
     for (const feed of this.relay.feeds) feed.tick();
+    if (!this.isClosed) this.replicas.prune();
     this.review();
   }
 
@@ -104,33 +112,37 @@ export class Origin implements FeedOwner {
     });
   }
 
+  /** It then connects again, and sends each holder the state of its queues anew. */
+  endLinks(reason: string): void {
+    for (const feed of this.relay.feeds) feed.end(reason);
+  }
+
   /** Tells the holders how far it has got, and that it means to return or needs them no more. */
   async leave(): Promise<void> {
-    const { broker } = this.context;
-    const { catalog } = broker.store;
+    const { broker, journal } = this.context;
     this.isClosed = true;
     if (this.relay.feeds.size === 0) return;
-    catalog.recordProgress();
-    await catalog.journal.written().catch(ignore);
+    await journal.saveProgress('written').catch(ignore);
     const isSealed = broker.drainOrder.phase === 'sealed';
     if (!isSealed) for (const feed of this.relay.feeds) feed.say({ say: 'goodbye' });
     await this.relay.caughtUp();
     if (!isSealed || broker.unfinished > 0) return;
     // First, so that nothing can be confirmed into a mirror that is about to go.
     this.close();
-    await this.forget(this.roster.records.map(({ id }) => id));
+    await this.release(this.replicas.records.map(({ id }) => id));
   }
 
   close(): void {
     const { relay } = this;
     this.isClosed = true;
     relay.refuseAll((relay.refusal = new TooFewCopiesError('this node is stopping')));
-    for (const feed of relay.feeds) feed.end('this node is stopping');
+    this.endLinks('this node is stopping');
   }
 
-  welcomed(): void {
+  welcomed({ mirror }: Feed): void {
+    this.replicas.noteFollowing(mirror);
     // The state is taken with the next write.
-    this.context.broker.store.catalog.journal.group();
+    this.context.journal.nextWrite();
   }
 
   confirmed(): void {
@@ -142,166 +154,147 @@ export class Origin implements FeedOwner {
   }
 
   ended(feed: Feed, reason: string, isFinal: boolean): void {
-    const { clock, logger } = this.context;
     this.relay.feeds.delete(feed);
-    for (const [volume, standing] of this.standings) {
-      if (standing.feed !== feed) continue;
-      const record = this.recordOf(volume);
-      if (reason !== standing.reason && reason !== REPLACED && !this.isClosed) {
-        logger.warn({ holder: record?.address, reason }, 'lost a holder');
+    for (const [volume, progress] of this.progress) {
+      if (progress.feed !== feed) continue;
+      if (reason !== progress.reason && reason !== REPLACED && !this.isClosed) {
+        const holder = this.replicas.recordOf(volume)?.address;
+        this.context.logger.warn({ holder, reason }, 'lost a holder');
       }
-      const isFlapping = clock.now() - standing.endedAt < 2 * RETRY_MS.most;
-      const retryMs = isFlapping ? Math.min(2 * standing.retryMs, RETRY_MS.most) : RETRY_MS.first;
-      Object.assign(standing, { feed: undefined, reason, endedAt: clock.now(), retryMs });
-      if (reason === REPLACED) standing.reason = undefined;
-      if (isFinal) standing.endedAt = -Infinity;
-      if (isFinal && record) void this.forget([record.id]);
+      progress.linkEnded(reason === REPLACED ? undefined : reason, isFinal);
+      if (isFinal) void this.release([feed.mirror]);
     }
     this.reviewSoon();
   }
 
   private review(): void {
     if (this.isClosed) return;
-    const { settings, peers, address, broker } = this.context;
+    const { relay, replicas } = this;
+    const { settings, peers, journal, address } = this.context;
     const wanted = settings.copies - 1;
-    this.noteSlowFeeds();
-    const usable = peers.inReach.filter(({ card }) => !this.isResting(card.volume));
+    for (const { volume } of replicas.records) this.progressOf(volume).update(relay.ownWaitMs);
+    relay.slow = new Set(
+      [...this.progress.values()].flatMap(({ feed, isSlow }) => (feed && isSlow ? feed : [])),
+    );
+
+    const usable = peers.inReach.filter(
+      ({ status }) => isWorking(status) && !this.progress.get(status.volume)?.isResting,
+    );
     const candidates = usable
-      .filter(({ card }) => card.refusal === undefined)
-      .map((seen) => ({
-        ...seen.card,
-        seen,
-        isSlow: this.isSlow(this.standings.get(seen.card.volume)),
-      }));
-    const chosen = chooseHolders({ ...settings, address }, candidates, wanted);
-    const complete = chosen.flatMap(({ volume }) => {
-      const feed = this.standings.get(volume)?.feed;
+      .filter(({ status }) => status.refusal === undefined)
+      .map((peer) => ({ ...peer.status, peer, isUnfit: this.isUnfit(peer.status.volume) }));
+    const own = { ...settings, address };
+    const acting = chooseHolders(own, candidates, wanted);
+    const complete = acting.flatMap(({ volume }) => {
+      const feed = this.feedOf(volume);
       return feed?.isComplete ? feed : [];
     });
     if (complete.length === wanted) {
       void this.releaseAllBut(complete);
-    } else if (!broker.store.catalog.journal.failure) {
-      const onRecord = usable.filter(({ card }) => this.recordOf(card.volume));
-      for (const { seen } of chosen) this.feed(seen, wanted + SPARE_FEEDS + wanted);
-      for (const seen of onRecord) this.feed(seen, wanted + SPARE_FEEDS);
+    } else if (!journal.failure && journal.fault === undefined) {
+      const onRecord = usable.filter(({ status }) => replicas.recordOf(status.volume));
+      for (const { peer } of acting) this.connect(peer, wanted + SPARE_FEEDS + wanted);
+      for (const peer of onRecord) this.connect(peer, wanted + SPARE_FEEDS);
     }
-    this.decideOnPublishes();
-    this.relay.settle();
+
+    // The holders that it would choose if those that are expected back were here.
+    const awaited = replicas.records.filter((record) => this.isAwaited(record));
+    const others = candidates.filter(({ volume }) => awaited.every((one) => one.volume !== volume));
+    const asIfBack = awaited.map((record) => ({ ...record, isUnfit: false }));
+    const lasting = chooseHolders(own, [...asIfBack, ...others], wanted);
+    for (const [volume, { feed }] of this.progress) {
+      feed?.update(
+        peers.answersOf(volume)[0],
+        lasting.every((one) => one.volume !== volume),
+      );
+    }
+    this.admission.review(() => this.passedOver);
+    relay.settle();
   }
 
-  private feed({ card, address: via }: Seen, mostFeeds: number): void {
-    const { context, roster, relay } = this;
-    const standing = this.standingOf(card.volume);
-    if (standing.feed ?? relay.feeds.size >= mostFeeds) return;
-    const record = this.recordOf(card.volume);
+  private isUnfit(volume: string): boolean {
+    const { isSlow = false, feed } = this.progress.get(volume) ?? {};
+    return isSlow || feed?.lacksRoom === true;
+  }
+
+  /** A holder that is silent, slow or failing may be back soon. One that refuses, or is gone, is not. */
+  private isAwaited(record: HolderRecord): boolean {
+    const { peers, settings } = this.context;
+    const { absentMs = Infinity } = this.progressOf(record.volume);
+    const status = peers.answersOf(record.volume)[0]?.status;
+    const refuses = status !== undefined && isWorking(status) && status.refusal !== undefined;
+    return absentMs < settings.rebuildAfter && !refuses && !peers.isGone(record);
+  }
+
+  private connect({ status, address: via }: Peer, mostFeeds: number): void {
+    const { context, replicas, relay } = this;
+    const progress = this.progressOf(status.volume);
+    if (progress.feed ?? relay.feeds.size >= mostFeeds) return;
+    const record = replicas.recordOf(status.volume);
     if (!record) {
-      if (roster.records.length >= MAX_MIRRORS) return;
-      roster.add(card);
+      if (replicas.records.length >= MAX_MIRRORS) return;
+      replicas.add(status);
+      progress.added();
       this.announce();
-      context.broker.store.catalog.journal.synced().then(() => {
+      context.journal.saveProgress('synced').then(() => {
         this.reviewSoon();
       }, ignore);
-    } else if (roster.isSaved) {
-      standing.feed = new Feed(context, this, { mirror: record.id, via, claim: roster.claim });
-      standing.feedsMade++;
-      relay.feeds.add(standing.feed);
+    } else if (replicas.isSaved) {
+      progress.feed = new Feed(context, this, { mirror: record.id, via, list: replicas.list });
+      progress.feedsMade++;
+      relay.feeds.add(progress.feed);
     }
   }
 
   /** The others go only once those that stay have all that the others ever confirmed. */
   private async releaseAllBut(staying: readonly Feed[]): Promise<void> {
-    const leaving = this.roster.records
-      .map(({ id, volume }) => ({ id, standing: this.standingOf(volume) }))
-      .filter(({ standing: { feed } }) => !feed || !staying.includes(feed))
-      .map((one) => ({ ...one, feedsMade: one.standing.feedsMade }));
+    const leaving = this.replicas.records
+      .map(({ id, volume }) => ({ id, progress: this.progressOf(volume) }))
+      .filter(({ progress: { feed } }) => !feed || !staying.includes(feed))
+      .map((one) => ({ ...one, feedsMade: one.progress.feedsMade }));
     if (leaving.length === 0 || this.isReleasing) return;
     this.isReleasing = true;
-    for (const { standing } of leaving) standing.feed?.end(REPLACED);
+    for (const { progress } of leaving) progress.feed?.end(REPLACED);
     const syncs = await Promise.allSettled(staying.map((feed) => feed.sendAndSync()));
     this.isReleasing = false;
     const isSafe = syncs.every(({ status }) => status === 'fulfilled');
     if (!isSafe || this.isClosed || staying.some(({ isComplete }) => !isComplete)) return;
-    const idle = leaving.filter(({ standing, feedsMade }) => standing.feedsMade === feedsMade);
-    await this.forget(idle.map(({ id }) => id));
+    const idle = leaving.filter(({ progress, feedsMade }) => progress.feedsMade === feedsMade);
+    await this.release(idle.map(({ id }) => id));
   }
 
-  /** Resolves once their holders have been told, or have failed to answer. */
-  private async forget(ids: readonly string[]): Promise<void> {
-    const { peers, broker } = this.context;
-    const { inReach } = peers;
-    const dismissed = this.roster.records.filter(({ id }) => ids.includes(id));
-    this.roster.remove(ids);
+  /** Resolves once the holders of these mirrors have been told, or have failed to answer. */
+  private async release(ids: readonly string[]): Promise<void> {
+    const { replicas } = this;
+    const { peers, journal } = this.context;
+    const isFed = [...this.relay.feeds].some(({ mirror }) => ids.includes(mirror));
+    assert(!isFed, 'a mirror that can still confirm messages is not released');
+    const released = replicas.records.filter(({ id }) => ids.includes(id));
+    replicas.remove(ids);
     this.announce();
-    // This node may be gone, or at another address, before they next ask for its card.
-    const news = { volume: broker.store.catalog.node.volumeId, claim: this.roster.claim };
-    const told = dismissed.map(({ volume, address }) =>
+    // This node may be gone, or at another address, before they next ask for its status.
+    const news = { volume: journal.volumeId, claim: replicas.list };
+    const told = released.map(({ volume, address }) =>
       peers.ask(peers.answersOf(volume)[0]?.address ?? address, { ask: 'release', ...news }),
     );
-    for (const [volume, { feed }] of this.standings) {
-      const isKnown = this.recordOf(volume) ?? inReach.some(({ card }) => card.volume === volume);
-      if (!feed && !isKnown) this.standings.delete(volume);
+    for (const [volume, { feed }] of this.progress) {
+      const isKnown = replicas.recordOf(volume) ?? peers.answersOf(volume).length > 0;
+      if (!feed && !isKnown) this.progress.delete(volume);
     }
     await Promise.allSettled(told);
   }
 
   private announce(): void {
-    for (const feed of this.relay.feeds) feed.say({ say: 'claim', claim: this.roster.claim });
+    for (const feed of this.relay.feeds) feed.say({ say: 'claim', claim: this.replicas.list });
   }
 
-  private noteSlowFeeds(): void {
-    const now = this.context.clock.now();
-    const slow = new Set<Feed>();
-    for (const standing of this.standings.values()) {
-      const { feed } = standing;
-      if (!feed) continue;
-      if (feed.isJoined) standing.reason = undefined;
-      if (feed.lagMs > SLOW.lagMs + this.relay.ownWaitMs) standing.slowUntil = now + SLOW.forMs;
-      if (this.isSlow(standing)) slow.add(feed);
-    }
-    this.relay.slow = slow;
+  private feedOf(volume: string): Feed | undefined {
+    return this.progress.get(volume)?.feed;
   }
 
-  private decideOnPublishes(): void {
-    const { relay, roster } = this;
-    const { settings, clock, logger, peers } = this.context;
-    const now = clock.now();
-    const inReach = 1 + [...relay.feeds].filter(({ isJoined }) => isJoined).length;
-    if (inReach >= settings.minCopies) {
-      if (relay.refusal) logger.info('there are enough holders again');
-      [relay.refusal, this.shortSince] = [undefined, Infinity];
-      [this.ableSince, this.hasBeenAble] = [Math.min(this.ableSince, now), true];
-      return;
-    }
-    [this.ableSince, this.shortSince] = [Infinity, Math.min(this.shortSince, now)];
-    const isHopeful =
-      1 + relay.feeds.size >= settings.minCopies || !roster.isSaved || peers.isFirstLookPending;
-    const patienceMs = isHopeful ? PATIENCE_MS.hopeful : PATIENCE_MS.hopeless;
-    if (!relay.refusal && now - this.shortSince < patienceMs) return;
-    const reasons = this.passedOver
-      .slice(0, MAX_REASONS_SHOWN)
-      .map(({ address, reason }) => `; ${address}: ${reason}`);
-    const shortage = `too few copies: ${inReach} of the ${settings.minCopies} nodes that --min-copies asks for`;
-    const refusal = new TooFewCopiesError(`${shortage} are in reach${reasons.join('')}`);
-    if (!relay.refusal) logger.error({ reason: refusal.message }, 'publishes are refused');
-    relay.refuseAll((relay.refusal = refusal));
-  }
-
-  private isResting(volume: string): boolean {
-    const { endedAt = -Infinity, retryMs = 0, feed } = this.standings.get(volume) ?? {};
-    return !feed && this.context.clock.now() < endedAt + retryMs;
-  }
-
-  private isSlow(standing: Standing | undefined): boolean {
-    return this.context.clock.now() < (standing?.slowUntil ?? 0);
-  }
-
-  private recordOf(volume: string): HolderRecord | undefined {
-    return this.roster.records.find((record) => record.volume === volume);
-  }
-
-  private standingOf(volume: string): Standing {
-    const fresh = { feedsMade: 0, endedAt: -Infinity, retryMs: 0, slowUntil: 0 };
-    if (!this.standings.has(volume)) this.standings.set(volume, fresh);
-    return this.standings.get(volume) as Standing;
+  private progressOf(volume: string): HolderProgress {
+    const progress = this.progress.get(volume) ?? new HolderProgress(this.context.clock);
+    this.progress.set(volume, progress);
+    return progress;
   }
 }

@@ -1,11 +1,12 @@
 import { ignore, Outcome } from '../../../../runtime/concurrency.js';
-import { decodeBatch } from '../../storage/format/batch.js';
-import type { Group } from '../../storage/journal/group.js';
-import type { JournalReader } from '../../storage/journal/journal.js';
-import type { Catalog } from '../../storage/queues/catalog.js';
-import { copyOf } from '../../storage/replication/bodies.js';
-import { stateOf } from '../../storage/replication/state.js';
-import { MemoryFullError, type Holders } from '../../storage/store.js';
+import {
+  copiesOfBodies,
+  entriesOfWrite,
+  MemoryFullError,
+  type JournalSource,
+  type JournalSubscriber,
+  type JournalWrite,
+} from '../../storage/replication/index.js';
 import type { CopiesContext } from '../context.js';
 import { Confirm, entriesFrame } from '../wire/frames.js';
 import type { Feed } from './feed.js';
@@ -17,7 +18,7 @@ const MAX_UNCONFIRMED = 5;
 
 /** Those who wait for the holders to confirm one group of the journal. */
 interface Wait {
-  group: Group;
+  group: JournalWrite;
   isSynced: boolean;
   own: Promise<void>;
   held: Outcome;
@@ -26,7 +27,7 @@ interface Wait {
 }
 
 /** Passes each write of the journal on to the holders, and makes `OK` wait for them. */
-export class Relay implements JournalReader, Holders {
+export class Relay implements JournalSubscriber {
   readonly feeds = new Set<Feed>();
   /** Those that `OK` does not wait for, unless it has too few without them. */
   slow: ReadonlySet<Feed> = new Set();
@@ -34,7 +35,7 @@ export class Relay implements JournalReader, Holders {
   /** How long this node's own disk took last time. A holder may take as long. */
   ownWaitMs = 0;
 
-  private readonly catalog: Catalog;
+  private readonly journal: JournalSource;
   /** Oldest first. Their messages stay in memory, for a holder that joins meanwhile. */
   private waits: Wait[] = [];
   private waitingBytes = 0;
@@ -43,28 +44,28 @@ export class Relay implements JournalReader, Holders {
   private joining: { feeds: Feed[]; state: Promise<Buffer[]> } | undefined;
 
   constructor(private readonly context: CopiesContext) {
-    this.catalog = context.broker.store.catalog;
+    this.journal = context.journal;
   }
 
   get isBackedUp(): boolean {
-    return this.waitingBytes > this.catalog.volume.budget.unwrittenBytes;
+    return this.waitingBytes > this.journal.unwrittenBudget;
   }
 
   admit(): void {
     if (this.refusal) throw this.refusal;
-    if (this.waitingBytes <= OVERDRAFT * this.catalog.volume.budget.unwrittenBytes) return;
+    if (this.waitingBytes <= OVERDRAFT * this.journal.unwrittenBudget) return;
     throw new MemoryFullError('too many publishes are waiting for their copies');
   }
 
   confirmed(own: Promise<void>, isSynced: boolean): Promise<void> {
-    const { journal, volume } = this.catalog;
+    const { journal, clock } = this.context;
     if (journal.failure) return own;
-    const group = journal.group();
+    const group = journal.nextWrite();
     const last = this.waits.at(-1);
     if (last?.own === own && last.group === group && last.isSynced === isSynced) return last.both;
-    const [held, since] = [new Outcome(), volume.clock.now()];
+    const [held, since] = [new Outcome(), clock.now()];
     const both = own.then(() => {
-      this.ownWaitMs = volume.clock.now() - since;
+      this.ownWaitMs = clock.now() - since;
       return held.promise;
     });
     this.waits.push({ group, isSynced, own, held, both, bytes: 0 });
@@ -77,18 +78,15 @@ export class Relay implements JournalReader, Holders {
   }
 
   closing(): void {
-    const { catalog } = this;
     this.joining = undefined;
-    if (catalog.journal.failure) return;
+    if (this.journal.failure) return;
     const feeds: Feed[] = [];
     for (const feed of this.feeds) if (feed.stage === 'welcomed') feeds.push(feed);
     if (feeds.length === 0) return;
-    // A mirror must know nothing that the journal does not, such as the numbers that are used up.
-    catalog.recordProgress();
-    this.joining = { feeds, state: stateOf(catalog) };
+    this.joining = { feeds, state: this.journal.state() };
   }
 
-  wrote(group: Group): void {
+  wrote(group: JournalWrite): void {
     const { waits, joining } = this;
     let confirm = group.synced ? Confirm.synced : 0;
     let own: Wait | undefined;
@@ -102,7 +100,7 @@ export class Relay implements JournalReader, Holders {
     if (own ?? group.bytes > 0) {
       confirm ||= Confirm.written;
       this.endLaggards();
-      const frame = entriesFrame(entriesOf(group), group.position, confirm);
+      const frame = entriesFrame(entriesOfWrite(group), group.position, confirm);
       for (const feed of this.feeds) feed.follow(frame, group.number, group.position, confirm);
     }
     for (const feed of joining?.feeds.filter(({ stage }) => stage === 'welcomed') ?? []) {
@@ -115,7 +113,7 @@ export class Relay implements JournalReader, Holders {
 
   failed(): void {
     for (const feed of this.feeds) feed.end("this node's own disk has failed");
-    this.refuseAll(this.catalog.journal.failure ?? new Error('the disk failed'));
+    this.refuseAll(this.journal.failure ?? new Error('the disk failed'));
   }
 
   /** Lets go of those whose messages have enough copies now. */
@@ -153,7 +151,7 @@ export class Relay implements JournalReader, Holders {
 
   /** What still waits for its `OK` is in memory anyway, so a burst of that ends no link. */
   private endLaggards(): void {
-    const budget = this.catalog.volume.budget.unwrittenBytes;
+    const budget = this.journal.unwrittenBudget;
     const most = Math.max(MAX_UNCONFIRMED * budget, this.waitingBytes + budget);
     for (const feed of this.feeds) {
       const bytes = feed.unwrittenBytes;
@@ -161,16 +159,8 @@ export class Relay implements JournalReader, Holders {
     }
   }
 
-  private waitingBodies(last: Group): Buffer[] {
+  private waitingBodies(last: JournalWrite): Buffer[] {
     const groups = new Set(this.waits.map(({ group }) => group));
-    return [...groups]
-      .filter(({ number }) => number <= last.number)
-      .flatMap(entriesOf)
-      .flatMap((entry) => decodeBatch(entry) ?? [])
-      .map((batch) => copyOf(batch.queueId, batch));
+    return [...groups].filter(({ number }) => number <= last.number).flatMap(copiesOfBodies);
   }
-}
-
-function entriesOf({ pieces }: Group): Buffer[] {
-  return pieces.length === 1 ? (pieces[0]?.entries ?? []) : pieces.flatMap((one) => one.entries);
 }

@@ -1,5 +1,4 @@
-import { lengthOf } from '../../storage/disk/disk.js';
-import { check } from '../../storage/replication/errors.js';
+import { check, lengthOf } from '../../storage/replication/index.js';
 import { encodeJson, type FromHolder, type FromOrigin } from './messages.js';
 
 export const FrameKind = { json: 1, entries: 2, written: 3, synced: 4 } as const;
@@ -67,7 +66,7 @@ export function entriesOf(frame: Buffer): EntriesFrame {
   return { confirm, position, entries: frame.subarray(Entries.first) };
 }
 
-export function countOf(frame: Buffer): number {
+export function confirmedCountOf(frame: Buffer): number {
   check(frame.length === Head.rest + 8, 'a confirmation has the wrong length');
   return frame.readDoubleBE(Head.rest);
 }

@@ -11,8 +11,11 @@ export interface NodeState {
   drain: DrainOrder;
   /** Only of a volume that has had copies. */
   history?: History;
-  /** The mirrors of this volume that must be kept. */
+  /** The epochs that stay in the history, however many follow them. */
+  keptEpochs?: string[];
+  /** The mirrors of this volume that must be kept, and released ones that may still exist. */
   holders?: HolderRecord[];
+  formerHolders?: HolderRecord[];
   /** Only in a mirror. */
   mirror?: MirrorRecord;
 }
@@ -25,10 +28,12 @@ export interface HolderRecord {
   address: string;
   zone: string;
   machine: string;
+  /** The last that the mirror has followed. */
+  epoch?: string;
 }
 
 /** What an origin says of its volume. A mirror that it covers and does not list is released. */
-export interface Claim {
+export interface ReplicaList {
   history: History;
   mirrors: { id: string; address: string }[];
 }
@@ -37,15 +42,18 @@ export interface MirrorRecord {
   /** Of the origin. */
   address: string;
   /** The last that the origin made. */
-  claim: Claim;
-  /** How far this node's clock is ahead of the origin's. */
+  claim: ReplicaList;
+  /** How far this node's clock is ahead of the origin's, by which the mirror's times are stored. */
   skewMs: number;
   /** False after damage: what it does not owe may then not be finished. */
   isSound: boolean;
   /** The origin has stopped cleanly, and means to return. */
   hasLeft: boolean;
-  /** Once it has one, the mirror is fenced. `at` is in Unix milliseconds. */
-  takeOver?: { at: number; moved: number; isDone: boolean };
+  /**
+   * While it has one, the mirror is fenced. `at` is in Unix milliseconds. One that is provisional
+   * can be called off, which none of format 2 can.
+   */
+  takeOver?: { at: number; moved: number; isDone: boolean; isProvisional?: boolean } | undefined;
 }
 
 /** All of a topic or channel but its schedule. It creates the queue, or replaces what it was. */
@@ -65,6 +73,8 @@ export interface QueueRecord {
   /** The unfinished messages that have no due time, as `RangeSet.toDeltas` gives them. */
   published: number[];
   adopted: number[];
+  /** By lane, the messages that it gave up as damaged. Absent if there are none. */
+  lost?: number[][];
 }
 
 export interface FileRecord {

@@ -97,16 +97,17 @@ export class Loader {
     }
   }
 
-  /** The batches in `bytes`, which were read from the extent's place, and mended if they can be. */
+  /** The batches in `bytes`, which were read from the extent's place, with copies of the damaged ones. */
   async batchesOf(log: Log, extent: Extent, bytes: Buffer): Promise<Batch[]> {
     const intact = extent.decode(bytes, log);
-    const { mend } = this.volume;
-    if (!mend || intact.reduce((sum, { count }) => sum + count, 0) >= extent.count) return intact;
+    const { fetchCopies } = this.volume;
+    if (!fetchCopies || intact.reduce((sum, { count }) => sum + count, 0) >= extent.count)
+      return intact;
     const whole = [extent.firstSeq, extent.endSeq] as const;
     const missing = new RangeSet();
     for (const [from, to] of log.needed?.ranges(...whole) ?? [whole]) missing.add(from, to);
     for (const { firstSeq, count } of intact) missing.remove(firstSeq, firstSeq + count);
-    const found = missing.size > 0 ? await mend(log, missing, extent) : [];
+    const found = missing.size > 0 ? await fetchCopies(log, missing, extent) : [];
     return [...intact, ...found].sort((a, b) => a.firstSeq - b.firstSeq);
   }
 

@@ -2,7 +2,7 @@ import { Miss } from '../logs/loader.js';
 import type { Shelf } from './shelf.js';
 import { countOf, isScheduled, spanOf, type Run, type Span } from './span.js';
 
-/** What one `read` gives, but for its last batch. */
+/** What one `read` gives by default, but for its last batch. */
 const MAX_READ_BYTES = 2 * 1024 * 1024;
 
 export interface Lender {
@@ -50,12 +50,12 @@ export class Loan {
     return countOf(this.kept) + countOf(this.lastRead) + countOf(this.unread);
   }
 
-  /** The next 2 MiB or so. What is damaged is counted as lost. Calls must not overlap. */
-  async read(): Promise<Run[]> {
+  /** The next `mostBytes` or so. What is damaged is counted as lost. Calls must not overlap. */
+  async read(mostBytes = MAX_READ_BYTES): Promise<Run[]> {
     const { shelf } = this;
     const runs: Run[] = [];
     this.keep();
-    for (let bytes = 0, span = this.unread.at(-1); span && bytes < MAX_READ_BYTES;) {
+    for (let bytes = 0, span = this.unread.at(-1); span && bytes < mostBytes;) {
       const { lane, seq, retries } = span;
       const found = await shelf.loader.fetch(shelf.logs[lane], seq, isScheduled(lane, retries));
       if (this.closed) return [];
@@ -78,6 +78,11 @@ export class Loan {
     const finished = spans ?? this.lastRead;
     this.lastRead = others.map(spanOf);
     for (const span of finished) this.lender?.finish(span);
+  }
+
+  /** Lets go of all its messages, read or not, and closes it. */
+  finishAll(): void {
+    this.close((span) => this.lender?.finish(span));
   }
 
   returnUnread(): void {
@@ -123,7 +128,7 @@ export class Loan {
     if (miss.reason === 'troubled') {
       this.trouble = miss.extent?.load?.trouble ?? this.trouble;
       this.kept.push(span);
-    } else if (this.shelf.volume.isMirror) {
+    } else if (this.shelf.volume.isReplica) {
       // Another node may have the body, and would take its finishing here for a delivery.
       this.kept.push(span);
     } else if (this.lender) {

@@ -108,6 +108,15 @@ export class Queue {
     return this.shelf.logs;
   }
 
+  /** By lane, the messages that it has given up as damaged. It owes them no more. */
+  get lost(): readonly RangeSet[] | undefined {
+    return this.shelf.lost;
+  }
+
+  set lost(lost: readonly RangeSet[] | undefined) {
+    this.shelf.lost = lost;
+  }
+
   /** In the order in which they give up messages. */
   get sources(): readonly Source[] {
     return [this.adopted, this.published, this.schedule];

@@ -26,6 +26,7 @@ export function queueEntry({ held, discovering }: RecordedTopic, queue: Queue, o
     ends: [queued.end, deferred.end],
     published: owed.published.toDeltas(),
     adopted: owed.adopted.toDeltas(),
+    lost: queue.lost?.map((seqs) => seqs.toDeltas()),
   };
   return encodeChange({ op: 'queue', ...record });
 }

@@ -2,11 +2,14 @@ import { withMoreAttempts } from '../../../../protocol/frames.js';
 import { Slicer, type Batch } from '../format/batch.js';
 import type { Loader, Miss } from '../logs/loader.js';
 import type { Log } from '../logs/log.js';
+import { RangeSet } from '../logs/range-set.js';
 import type { Volume } from '../volume.js';
-import type { Lane, Run, Span } from './span.js';
+import { Lane, type Run, type Span } from './span.js';
 
 /** How one queue reaches the bytes of its messages. */
 export class Shelf {
+  /** See `Queue.lost`. */
+  lost: readonly RangeSet[] | undefined;
   private slicers: (Slicer | undefined)[] | undefined;
 
   /** `wake` is called when something that was missed may be there. */
@@ -27,8 +30,9 @@ export class Shelf {
     return { lane, seq, count: end - seq, retries, dueAt, frames, note: batch.note };
   }
 
-  reportLoss(lane: Lane, seq: number, lostMessages: number, { extent }: Miss): void {
-    const { queueId } = this.logs[lane];
+  reportLoss(lane: Lane, seq: number, lostMessages: number, { extent, endSeq }: Miss): void {
+    const { queueId, end } = this.logs[lane];
+    (this.lost ??= this.logs.map(() => new RangeSet()))[lane]?.add(seq, Math.min(endSeq, end));
     this.volume.health.damaged({
       path: extent?.file?.path ?? this.volume.path,
       problem: `message ${seq} of queue ${queueId} is damaged or missing`,

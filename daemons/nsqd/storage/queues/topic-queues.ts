@@ -135,8 +135,8 @@ export class TopicQueues {
   }
 
   private newLogs(queueId: number): [queued: Log, deferred: Log] {
-    const { isMirror } = this.volume;
-    return [new Log(queueId, false, isMirror), new Log(queueId, true, isMirror)];
+    const { isReplica } = this.volume;
+    return [new Log(queueId, false, isReplica), new Log(queueId, true, isReplica)];
   }
 
   private readonly forget = (extent: Extent): void => {

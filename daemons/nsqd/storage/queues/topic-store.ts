@@ -107,6 +107,7 @@ export class TopicStore implements QueueOwner {
 
   empty(queue: Queue): void {
     queue.clear();
+    queue.lost = undefined;
     this.order('empty', queue);
   }
 

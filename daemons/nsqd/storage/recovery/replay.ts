@@ -78,9 +78,18 @@ export class Replay {
   change(change: Change): void {
     const { catalog } = this;
     if (change.op === 'node') {
-      const { volumeId, drain, history, holders, mirror } = change;
+      const { volumeId, drain, history, keptEpochs, holders, formerHolders, mirror } = change;
       const idCeiling = Math.max(change.idCeiling, catalog.node.idCeiling);
-      catalog.node = { volumeId, idCeiling, drain, history, holders, mirror };
+      catalog.node = {
+        volumeId,
+        idCeiling,
+        drain,
+        history,
+        keptEpochs,
+        holders,
+        formerHolders,
+        mirror,
+      };
     } else if (change.op === 'reached') {
       catalog.reached = change.position;
     } else if (change.op === 'queue') {
@@ -217,6 +226,7 @@ export class Replay {
       cursor.waiting = this.isWhole ? ranges : ranges.union(cursor.waiting);
       reserve(queue.logs[lane], ranges.end);
     }
+    queue.lost = record.lost?.map((deltas) => RangeSet.fromDeltas(deltas));
     reserve(queue.logs[Lane.adopted], record.ends[0]);
     reserve(queue.logs[Lane.adoptedDeferred], record.ends[1]);
   }

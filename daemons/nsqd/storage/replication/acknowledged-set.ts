@@ -15,7 +15,7 @@ export type Ends = ReadonlyMap<number, readonly number[]>;
 export function acknowledgedSetOf(catalog: Catalog, history: History): AcknowledgedSet {
   const queues: AcknowledgedSet['queues'] = [];
   for (const { queues: topic } of catalog.topics.values()) {
-    const owed = new Map(topic.durable.map((queue) => [queue, queue.owedByLane()]));
+    const owed = new Map(topic.durable.map((queue) => [queue, unsettled(queue)]));
     for (const queue of owed.keys()) {
       // What a topic holds back passes to its channels, and the reader may be on the other side.
       const relatives = queue === topic.held ? [...owed.keys()] : [queue, topic.held];
@@ -72,4 +72,12 @@ export function endsOf(catalog: Catalog): Ends {
 
 export function durableQueues(catalog: Catalog): Queue[] {
   return [...catalog.topics.values()].flatMap(({ queues }) => queues.durable);
+}
+
+/** What a queue has lost to damage is not finished: another store may have the only sound copy. */
+function unsettled(queue: Queue): RangeSet[] {
+  return queue.owedByLane().map((owed, lane) => {
+    const lost = queue.lost?.[lane];
+    return lost ? owed.union(lost) : owed;
+  });
 }

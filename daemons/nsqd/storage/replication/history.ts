@@ -22,6 +22,10 @@ export function covers(whole: readonly Mark[], part: readonly Mark[]): boolean {
   return whole.some(({ epoch, position }) => epoch === end?.epoch && position >= end.position);
 }
 
+export function isSameEpoch(one: readonly Mark[], other: readonly Mark[]): boolean {
+  return one.at(-1)?.epoch === other.at(-1)?.epoch;
+}
+
 /** The history, with its last epoch at `position`. */
 export function upTo(history: readonly Mark[], position: number): History {
   return history.map((mark, index) =>
@@ -29,12 +33,22 @@ export function upTo(history: readonly Mark[], position: number): History {
   );
 }
 
-/** The history of a start that has recovered the journal up to `position`. */
-export function withNewEpoch(history: History, position: number, soundness: Soundness): History {
+/**
+ * The history of a start that has recovered the journal up to `position`. If it is too long, the
+ * oldest epoch goes that is not among the `kept` ones.
+ */
+export function withNewEpoch(
+  history: History,
+  position: number,
+  soundness: Soundness,
+  kept: readonly string[] = [],
+): History {
   const ended = {
     whole: upTo(history, position),
     holed: history.map(({ epoch }) => ({ epoch, position: DOUBTFUL })),
     salvaged: [],
   }[soundness];
-  return [...ended, { epoch: randomBytes(8).toString('hex'), position }].slice(-MAX_EPOCHS);
+  const spare = ended.slice(0, -1).findIndex(({ epoch }) => !kept.includes(epoch));
+  const shortened = ended.length < MAX_EPOCHS ? ended : ended.toSpliced(Math.max(0, spare), 1);
+  return [...shortened, { epoch: randomBytes(8).toString('hex'), position }];
 }

@@ -29,6 +29,7 @@ const change = z.discriminatedUnion('op', [
       ends: z.tuple([seq, seq]),
       published: deltas,
       adopted: deltas,
+      lost: z.array(deltas).length(4).optional(),
     })
     .refine(({ id, topicId, channel }) => (id === topicId) === (channel === undefined)),
   z.object({ op: z.enum(['delete', 'empty', 'release']), id: queueId }),

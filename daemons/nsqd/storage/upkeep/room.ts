@@ -123,7 +123,7 @@ export class Room {
    */
   private get headroom(): number {
     const { fileBytes, usedBytes, volume } = this;
-    const passage = volume.isMirror ? Math.min(usedBytes / 2, TAKE_OVER_FILES * fileBytes) : 0;
+    const passage = volume.isReplica ? Math.min(usedBytes / 2, TAKE_OVER_FILES * fileBytes) : 0;
     return fileBytes + 4 * this.checkpointBytes + passage;
   }
 

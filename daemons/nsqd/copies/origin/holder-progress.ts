@@ -1,0 +1,58 @@
+import type { Clock } from '../../../../runtime/clock.js';
+import type { Feed } from './feed.js';
+
+/** A holder that is this much slower than the node's own disk comes last, for a while. */
+const SLOW = { lagMs: 2000, forMs: 15_000 };
+/** The rest after a link has ended. It doubles until the holder has kept one for a while. */
+const RETRY_MS = { first: 250, most: 5000 };
+
+/** How it has gone with one peer's volume as a holder. */
+export class HolderProgress {
+  feed: Feed | undefined;
+  feedsMade = 0;
+  /** Why its last link ended, until another has joined. */
+  reason: string | undefined;
+
+  private endedAt = -Infinity;
+  private retryMs = 0;
+  private slowUntil = 0;
+  private absentSince = Infinity;
+
+  constructor(private readonly clock: Clock) {}
+
+  /** It is too soon to connect again. */
+  get isResting(): boolean {
+    return !this.feed && this.clock.now() < this.endedAt + this.retryMs;
+  }
+
+  get isSlow(): boolean {
+    return this.clock.now() < this.slowUntil;
+  }
+
+  /** For how long it has not kept up with the journal. Undefined while it does. */
+  get absentMs(): number | undefined {
+    return this.absentSince < Infinity ? this.clock.now() - this.absentSince : undefined;
+  }
+
+  /** Call often, for a holder on record. The node's own disk took `ownWaitMs` last time. */
+  update(ownWaitMs: number): void {
+    const { feed } = this;
+    const now = this.clock.now();
+    if (feed?.isJoined) this.reason = undefined;
+    if (feed && feed.lagMs > SLOW.lagMs + ownWaitMs) this.slowUntil = now + SLOW.forMs;
+    this.absentSince = feed?.isJoined && !this.isSlow ? Infinity : Math.min(this.absentSince, now);
+  }
+
+  /** Call when it has become a holder on record. */
+  added(): void {
+    this.absentSince = Infinity;
+  }
+
+  /** A holder that has refused its mirror for good gets a new one, without a rest. */
+  linkEnded(reason: string | undefined, isFinal: boolean): void {
+    const now = this.clock.now();
+    const isFlapping = now - this.endedAt < 2 * RETRY_MS.most;
+    this.retryMs = isFlapping ? Math.min(2 * this.retryMs, RETRY_MS.most) : RETRY_MS.first;
+    [this.feed, this.reason, this.endedAt] = [undefined, reason, isFinal ? -Infinity : now];
+  }
+}
