@@ -12,7 +12,9 @@ export const CHANNEL_STATES = [
   'behind',
   'stalled',
   'unconsumed',
+  'partly-unconsumed',
   'paused',
+  'late',
   'backlog',
   'catching-up',
   'pending',
@@ -52,6 +54,29 @@ interface QueueCounts extends Flow {
   dropped: number;
 }
 
+export interface Age {
+  /** Undefined if no node knows. */
+  ms: number | undefined;
+  /** Some node does not know the age of its messages, which may be older. */
+  isLowerBound: boolean;
+}
+
+/** On how many of the nodes that answer each of these holds. */
+export interface Spread {
+  nodes: number;
+  pausedOn: number;
+  /** Those that have the limits that are shown. */
+  limitedOn: number;
+}
+
+/** Means over whole bursts, which a few samples would take for a flood or for a lull. */
+export interface Bursts {
+  rateIn: number;
+  /** Finished, dead or dropped. */
+  rateGone: number;
+  overMs: number;
+}
+
 export interface ChannelCounts extends QueueCounts {
   finished: number;
   dead: number;
@@ -64,37 +89,58 @@ export interface ChannelCounts extends QueueCounts {
   paused: boolean;
 }
 
-export interface ChannelView extends ChannelCounts {
+export interface ChannelView extends ChannelCounts, Spread {
   topic: string;
   channel: string;
   state: ChannelState;
   /** `clients` counts a process once, however many nodes it is connected to. */
   connections: number;
+  /** Of the messages that are due or in flight. */
+  oldest: Age;
+  /** The nodes on which messages wait and no consumer is connected. */
+  unserved: { nodes: number; depth: number };
+  bursts?: Bursts;
+  /** About its consumers' settings. */
+  warnings: string[];
   /** With its topic's. */
   limits?: QueueLimits;
   ownLimits?: QueueLimits;
   /** Only where it has an attempt limit, or still has dead letters from one. */
-  deadLetters?: { topic: string; count: number };
+  deadLetters?: {
+    topic: string;
+    count: number;
+    /** The count may include other messages of those topics. */
+    isUpperBound?: boolean;
+    /** Earlier dead-letter topics that still have messages. */
+    formerTopics?: string[];
+  };
 }
 
 /** The flow and `dropped` include the channels'. */
 export interface TopicCounts extends QueueCounts {
   refused: number;
+  /** Some node does not count every kind of refusal. */
+  missesRefusals: boolean;
   /** What the topic itself holds, while it is paused or has no channel. */
   held: number;
   messages: number;
   paused: boolean;
 }
 
-export interface TopicView extends TopicCounts {
+export interface TopicView extends TopicCounts, Spread {
   topic: string;
-  nodes: number;
   channels: ChannelView[];
-  /** Of what it holds back itself. */
+  /** What none of its channels accounts for. */
   trouble?: 'refusing' | 'dropping';
   /** The channels whose dead letters come here. */
   deadLettersOf: Required<QueueName>[];
   limits?: QueueLimits;
+}
+
+export interface TakeOver {
+  holders: string[];
+  /** Messages that are still in the mirror of an older holder, which leaves them out of its depths. */
+  uncounted: number;
 }
 
 export interface NodeView extends Flow {
@@ -104,6 +150,14 @@ export interface NodeView extends Flow {
   tcpPort: number;
   /** Why it gives no figures. */
   down?: string;
+  /** Of a node that is down: what waited on it when it last answered. */
+  lastDepth?: number;
+  /** Of a node that is down: the holders that deliver its messages. */
+  takeOver?: TakeOver;
+  /** It answers, and none of the lookupds that answer lists it. */
+  isUnregistered: boolean;
+  /** Go's nsqd or a release before 0.3.0, which counts only some refusals and knows no ages. */
+  isOlder: boolean;
   /** What it says of its own disk, unless that is `OK`. */
   unhealthy?: string;
   /** Unix milliseconds. */
@@ -158,6 +212,8 @@ export interface Share<Counts> {
   counts: Counts;
   /** From publish to finish, where the node measures it. */
   latency: { quantile: number; ms: number }[];
+  /** Only of a channel. */
+  oldest?: Age;
 }
 
 export interface TopicDetail {
@@ -166,14 +222,17 @@ export interface TopicDetail {
   declared: string[];
 }
 
+/** One process, as the consumer of one channel or as a producer. */
 export interface ClientView {
-  node: string;
+  /** One for each node. */
+  connections: { node: string; address: string }[];
+  /** Other processes have the same names, so its connections were paired by their order. */
+  hasNamesakes: boolean;
   role: 'consumer' | 'producer';
   /** A consumer's one channel, or the topics of a producer. */
   queues: QueueName[];
   id: string;
   hostname: string;
-  address: string;
   userAgent: string;
   /** Such as `TLS1.3` and `snappy`. */
   features: string[];
@@ -183,21 +242,35 @@ export interface ClientView {
   messages: number;
   finished: number;
   requeued: number;
+  /** Of its finishes or publishes. Absent until it has been sampled twice. */
+  rate?: number;
+  /** These two leave out the nodes that do not count them, and are absent if none does. */
+  timedOut?: number;
+  handlingMs?: number;
+  /** Some of its nodes count neither. */
+  isPartlyCounted: boolean;
 }
 
 export interface ClientList {
   clients: ClientView[];
   /** More than `clients` has, if the list was cut. */
   total: number;
-  message: string;
 }
 
-export type MessageView = PeekedMessage & { node: string };
+export type MessageView = PeekedMessage & {
+  node: string;
+  /** Where it waits. */
+  queue: QueueName;
+  /** The channel whose dead letter it is. */
+  origin?: Required<QueueName>;
+};
 
 /** Message ids, by the node that has them. */
 export type ChosenIds = Record<string, string[]>;
 
 export interface MessageList {
   messages: MessageView[];
+  /** When they were read, in Unix milliseconds. */
+  at: number;
   message: string;
 }

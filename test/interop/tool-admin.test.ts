@@ -112,6 +112,16 @@ test('limits changes those that are given, and shows where each comes from', asy
   expect((await topicStats(cluster.b, topic))!.limits).toBeUndefined();
 });
 
+test('limits and list warn of a stock client that gives up before its channel does', async () => {
+  const topic = cluster.newTopic();
+  const consumer = await connect(cluster.sandbox, cluster.a, { user_agent: 'pynsq/0.9.1' });
+  await consumer.subscribe(topic, 'c', 0);
+  expect((await admin('limits', topic, 'c', '--max-attempts=5')).stderr).toBe('');
+  const warned = { code: 0, stderr: expect.stringMatching(/channel c .* pynsq.* max_tries is 0/) };
+  expect(await admin('limits', topic, 'c', '--max-attempts=6')).toMatchObject(warned);
+  expect(await admin('list', topic)).toMatchObject(warned);
+});
+
 test('peek consumes nothing, and keeps a body from steering the terminal', async () => {
   const topic = await filled('two\nlines\x1b[2J', Buffer.from([0xff, 0]));
   const { stdout } = await admin('peek', topic, 'c', '--count=3');

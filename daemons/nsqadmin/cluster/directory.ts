@@ -21,6 +21,9 @@ import { TargetSet } from './target-set.js';
 /** As many as there are node ids. */
 export const MAX_NODES = 1024;
 
+/** A node that lookupd has dropped is remembered for this long, whether or not it answers. */
+export const REMEMBER_MS = 600_000;
+
 export interface Lookupd {
   name: string;
   api: LookupdApi;
@@ -34,6 +37,8 @@ export interface Node {
   identity: PeerIdentity;
   /** By the name of the lookupd. */
   registrations: Map<string, Registration>;
+  /** Since when no lookupd has listed it, on the monotonic clock. */
+  unlistedSince?: number;
 }
 
 interface GivenNode {
@@ -103,12 +108,32 @@ export class Directory {
     await inParallel(probes, (probe) => probe.refresh());
     this.lookupds = asked;
     this.warnings = [...lookupds.failures, ...nodes.failures];
-    this.nodes = this.listNodes().sort((a, b) =>
+    const listed = this.listNodes();
+    this.nodes = [...listed, ...(await this.stillThere(listed))].sort((a, b) =>
       a.name.localeCompare(b.name, 'en', { numeric: true }),
     );
     if (this.nodes.splice(MAX_NODES).length > 0) {
       this.warnings.push(['nodes', `only the first ${MAX_NODES} are shown`]);
     }
+  }
+
+  /**
+   * A lookupd that has just started lists nobody, so a node that it lacks is asked who it is. That
+   * call has no token, as the address may be another's by now.
+   */
+  private async stillThere(listed: Node[]): Promise<Node[]> {
+    if (this.options.nsqdHttpAddress.length > 0) return [];
+    const names = new Set(listed.map(({ name }) => name));
+    const missing = this.nodes.filter(({ name }) => !names.has(name));
+    const answering = await inParallel(missing, async (node): Promise<Node[]> => {
+      const { name, unlistedSince = performance.now() } = node;
+      if (performance.now() - unlistedSince > REMEMBER_MS) return [];
+      const stranger = new NsqdApi(name, { ...this.calls, adminToken: undefined });
+      const identity = await checked(identityReply, stranger.info()).catch(() => UNKNOWN);
+      if (nameOf(identity) !== name) return [];
+      return [{ ...node, identity, registrations: new Map(), unlistedSince }];
+    });
+    return answering.flat();
   }
 
   private listNodes(): Node[] {

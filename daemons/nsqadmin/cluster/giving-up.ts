@@ -23,6 +23,6 @@ export function givingUpWarnings(
     .map(
       ([library, option]) =>
         `A consumer uses ${library}, which by default drops a message after ${DEFAULT_ATTEMPTS} ` +
-        `attempts, so that it never becomes a dead letter at ${maxAttempts}. Set its ${option} to 0.`,
+        `attempts, before it can become a dead letter at ${maxAttempts}. Check that its ${option} is 0.`,
     );
 }

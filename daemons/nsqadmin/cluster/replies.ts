@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { isEphemeral } from '../../../protocol/names.js';
 import { DEATH_REASONS } from '../../../protocol/dead-letters.js';
 import { WHEN_FULL } from '../../../protocol/limits.js';
+import type { Age } from '../views.js';
 
 const count = z.number().default(0);
 /** Absent from the answers of Go's nsqd and of some earlier releases. */
@@ -205,13 +206,6 @@ export function channelsBesideBacklog({ depth, channels }: TopicReply): ChannelR
 /** Whether these extended stats are from Go's nsqd, or from a release before 0.3.0. */
 export function isOlder(stats: StatsReply): boolean {
   return stats.node_refused_count === undefined;
-}
-
-export interface Age {
-  /** Undefined if no node knows. */
-  ms: number | undefined;
-  /** Some node does not know the age of its messages, which may be older. */
-  isLowerBound: boolean;
 }
 
 /** Of the oldest message that is due or in flight, given each node's part of a channel. */

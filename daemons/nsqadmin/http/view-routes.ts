@@ -1,28 +1,21 @@
 import { isInbox } from '../../../protocol/envelope.js';
 import { HttpError, type ApiRequest } from '../../../runtime/http/request.js';
 import type { Routes } from '../../../runtime/http/server.js';
-import { hasExtras, statsOf, type Node } from '../cluster/directory.js';
 import { FanOut } from '../cluster/fan-out.js';
-import { checked, messagesReply } from '../cluster/replies.js';
-import { clientsIn, matches } from '../live/clients.js';
+import { clientsOf, matches } from '../live/clients.js';
 import { clusterView } from '../live/cluster-view.js';
 import { CLUSTER_KEY, nodeKey, queueKey } from '../live/flows.js';
 import type { Sampler } from '../live/sampler.js';
 import { channelShares, topicShares } from '../live/shares.js';
-import type { ClientList, ClusterView, MessageList, Rights, TopicDetail } from '../views.js';
+import type { ClientList, ClusterView, Rights, TopicDetail } from '../views.js';
 import type { Access } from './access.js';
+import { messageRoutes } from './message-routes.js';
 
 const MAX_CLIENTS = 1000;
-const MAX_MESSAGES = 30;
 
-/** What the UI reads. Figures come from the last sample; clients and messages from the nodes. */
+/** What the UI reads. All but messages come from the last sample. */
 export function viewRoutes(sampler: Sampler, access: Access): Routes {
   let cached: { version: number; view: ClusterView } | undefined;
-  /** A node that is down is not waited for: the UI says so already. */
-  const answering = (request: ApiRequest): Node[] =>
-    sampler.nodes
-      .filter(({ node, reading }) => reading && (request.param('node') ?? node.name) === node.name)
-      .map(({ node }) => node);
 
   return {
     '/api/view/cluster': {
@@ -58,43 +51,19 @@ export function viewRoutes(sampler: Sampler, access: Access): Routes {
       },
     },
     '/api/view/clients': {
-      async GET(request): Promise<ClientList> {
+      GET(request): ClientList {
         const [topic, channel] = [request.param('topic'), request.param('channel')];
-        const fanOut = new FanOut();
-        const lists = await fanOut.ask(answering(request), async (node) =>
-          clientsIn(
-            node.name,
-            await statsOf(node, { topic, channel, includeClients: true }),
-            topic,
-          ),
+        const nodes = sampler.nodes.filter(
+          ({ node }) => (request.param('node') ?? node.name) === node.name,
         );
-        const clients = lists
-          .flat()
-          .filter(({ role }) => channel === undefined || role === 'consumer')
-          .filter((client) => matches(client, request.param('search') ?? ''));
-        return {
-          clients: clients.slice(0, MAX_CLIENTS),
-          total: clients.length,
-          message: fanOut.message,
-        };
+        const all = clientsOf(nodes, { topic, channel });
+        // The page filters by all that it shows. A list that must be cut is first filtered by name.
+        const search = all.length > MAX_CLIENTS ? (request.param('search') ?? '') : '';
+        const clients = all.filter((client) => matches(client, search));
+        return { clients: clients.slice(0, MAX_CLIENTS), total: clients.length };
       },
     },
-    '/api/view/messages': {
-      async GET(request, reply): Promise<MessageList> {
-        access.require('mayPeek', reply.request);
-        const [topic, channel] = [request.validName('topic'), request.param('channel')];
-        const nodes = answering(request).filter(({ identity }) => hasExtras(identity.version));
-        const fanOut = new FanOut();
-        const messages: MessageList['messages'] = [];
-        await fanOut.ask(nodes, async ({ name, api }) => {
-          const peeked = await checked(messagesReply, api.peek(topic, channel, MAX_MESSAGES));
-          messages.push(...peeked.map((message) => ({ ...message, node: name })));
-          messages.sort((a, b) => Number(a.timestamp) - Number(b.timestamp)).splice(MAX_MESSAGES);
-        });
-        fanOut.requireAnswer();
-        return { messages, message: fanOut.message };
-      },
-    },
+    ...messageRoutes(sampler, access),
   };
 }
 

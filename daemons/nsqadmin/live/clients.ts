@@ -1,7 +1,23 @@
 import { isInbox } from '../../../protocol/envelope.js';
-import type { ChannelReply, ClientReply, StatsReply } from '../cluster/replies.js';
-import { groupBy } from '../cluster/sums.js';
+import type { ChannelReply, ClientReply } from '../cluster/replies.js';
+import { groupBy, type Group } from '../cluster/sums.js';
 import type { ClientView, QueueName } from '../views.js';
+import { publishedBy, type Recent } from './connection-rates.js';
+import { rounded } from './history.js';
+import type { WatchedNode } from './sampler.js';
+import { topicsOf } from './shares.js';
+
+interface Connection {
+  node: string;
+  role: ClientView['role'];
+  queues: QueueName[];
+  client: ClientReply;
+  messages: number;
+  recent: Recent | undefined;
+}
+
+const namesOf = (one: ClientReply): string =>
+  JSON.stringify([one.hostname, one.client_id, one.user_agent]);
 
 /**
  * How many processes consume a channel, given each node's part of it. A process has one connection
@@ -10,72 +26,114 @@ import type { ClientView, QueueName } from '../views.js';
 export function countConsumers(parts: ChannelReply[]): number {
   const most = new Map<string, number>();
   for (const { clients } of parts) {
-    const byName = groupBy(clients ?? [], (one) =>
-      JSON.stringify([one.hostname, one.client_id, one.user_agent]),
-    );
-    for (const [name, { length }] of byName) most.set(name, Math.max(length, most.get(name) ?? 0));
+    for (const [name, { length }] of groupBy(clients ?? [], namesOf)) {
+      most.set(name, Math.max(length, most.get(name) ?? 0));
+    }
   }
   const named = [...most.values()].reduce((a, b) => a + b, 0);
   return Math.max(named, ...parts.map((part) => part.client_count));
 }
 
-/** The consumers and TCP producers in a node's stats. An inbox shows only if it is `asked` for. */
-export function clientsIn(
-  node: string,
-  { topics, producers }: StatsReply,
-  asked?: string,
-): ClientView[] {
-  const isShown = (topic: string): boolean => topic === asked || !isInbox(topic);
-  const consumers = topics
-    .filter(({ topic_name: topic }) => isShown(topic))
-    .flatMap(({ topic_name: topic, channels }) =>
-      channels.flatMap(({ channel_name: channel, clients }) =>
-        (clients ?? []).map((client) => clientView(node, client, [{ topic, channel }])),
-      ),
+/** The consumers and TCP producers of a queue or of all. An inbox shows only if it is asked for. */
+export function clientsOf(nodes: WatchedNode[], asked: Partial<QueueName>): ClientView[] {
+  const connections = nodes.flatMap((watched) => connectionsTo(watched, asked));
+  const alike = groupBy(
+    connections,
+    ({ client, role, queues }) =>
+      namesOf(client) + (role === 'consumer' ? JSON.stringify(queues) : ''),
+  );
+  return alike.flatMap(([, namesakes]) => {
+    // A node lists connections as they came, and a process that starts connects to every node.
+    const ranked = groupBy(namesakes, ({ node }) => node).flatMap(([, own]) => [...own.entries()]);
+    const processes = groupBy(ranked, ([rank]) => String(rank));
+    return processes.map(([, [first, ...rest]]) =>
+      clientView([first[1], ...rest.map(([, one]) => one)], processes.length > 1),
     );
-  const publishers = producers
-    .filter(({ pub_counts: counts }) => counts.length > 0)
-    .map(({ pub_counts: counts, ...client }): ClientView => ({
-      ...clientView(
-        node,
-        client,
-        counts.map(({ topic }) => ({ topic })).filter(({ topic }) => isShown(topic)),
-      ),
-      role: 'producer',
-      messages: counts.reduce((sum, { count }) => sum + count, 0),
-    }));
-  return [...consumers, ...publishers];
+  });
+}
+
+function connectionsTo(watched: WatchedNode, asked: Partial<QueueName>): Connection[] {
+  const isShown = ({ topic, channel }: QueueName): boolean =>
+    (asked.topic === undefined ? !isInbox(topic) : topic === asked.topic) &&
+    (asked.channel === undefined || channel === asked.channel);
+  const common = (client: ClientReply, role: Connection['role']): Omit<Connection, 'queues'> => ({
+    node: watched.node.name,
+    role,
+    client,
+    messages: client.message_count,
+    recent: watched.connectionRates.of(client, role),
+  });
+  const consumers = topicsOf(watched, asked.topic).flatMap(({ topic_name: topic, channels }) =>
+    channels.flatMap(({ channel_name: channel, clients }) => {
+      const queues = [{ topic, channel }].filter(isShown);
+      return (clients ?? []).map((client) => ({ ...common(client, 'consumer'), queues }));
+    }),
+  );
+  const producers = (watched.reading?.stats.producers ?? []).map((client) => {
+    const counts = client.pub_counts.filter(isShown);
+    const whole = common(client, 'producer');
+    const messages = publishedBy({ ...client, pub_counts: counts });
+    // Its rate is of all its topics together.
+    const recent = asked.topic === undefined || client.pub_counts.length === 1;
+    const queues = counts.map(({ topic }) => ({ topic }));
+    return { ...whole, queues, messages, recent: recent ? whole.recent : undefined };
+  });
+  return [...consumers, ...producers].filter(({ queues }) => queues.length > 0);
 }
 
 export function matches(client: ClientView, search: string): boolean {
-  const { id, hostname, address, userAgent, node, role, features, queues } = client;
-  const names = queues.map(({ topic, channel = '' }) => `${topic}/${channel}`);
-  const text = [id, hostname, address, userAgent, node, role, ...features, ...names].join(' ');
-  return text.toLowerCase().includes(search.toLowerCase());
+  const { id, hostname, connections, userAgent, role, features, queues } = client;
+  const text = [
+    ...[id, hostname, userAgent, role, ...features, '·'],
+    ...connections.flatMap(({ node, address }) => [node, address]),
+    ...queues.map(({ topic, channel = '' }) => `${topic}/${channel}`),
+  ].join(' ');
+  return search.split(/\s+/).every((word) => text.toLowerCase().includes(word.toLowerCase()));
 }
 
-function clientView(node: string, client: ClientReply, queues: QueueName[]): ClientView {
-  const features = [
+function clientView(own: Group<Connection>, hasNamesakes: boolean): ClientView {
+  const [{ client, role }] = own;
+  const sum = (read: (one: Connection) => number | undefined, among: Connection[] = own): number =>
+    among.reduce((total, one) => total + (read(one) ?? 0), 0);
+  const counted = own.filter((one) => one.client.handling_ms !== undefined);
+  // A consumer that has finished nothing lately shows its mean since it connected.
+  const [lately, ever] = [
+    [sum((one) => one.recent?.handlingMs, counted), sum((one) => one.recent?.done, counted)],
+    [sum((one) => one.client.handling_ms), sum((one) => one.client.finish_count, counted)],
+  ] as const;
+  const [handlingMs, handled] = lately[1] > 0 ? lately : ever;
+  const queues = groupBy(
+    own.flatMap((one) => one.queues),
+    ({ topic }) => topic,
+  );
+  return {
+    connections: own.map((one) => ({ node: one.node, address: one.client.remote_address })),
+    hasNamesakes,
+    role,
+    queues: queues.map(([, [queue]]) => queue),
+    id: client.client_id,
+    hostname: client.hostname,
+    userAgent: client.user_agent,
+    features: [...new Set(own.flatMap((one) => featuresOf(one.client)))],
+    connectedAt: Math.min(...own.map((one) => one.client.connect_ts)) * 1000,
+    ready: sum((one) => one.client.ready_count),
+    inFlight: sum((one) => one.client.in_flight_count),
+    messages: sum((one) => one.messages),
+    finished: sum((one) => one.client.finish_count),
+    requeued: sum((one) => one.client.requeue_count),
+    rate: own.some((one) => one.recent) ? rounded(sum((one) => one.recent?.rate)) : undefined,
+    timedOut: counted.length > 0 ? sum((one) => one.client.timeout_count) : undefined,
+    handlingMs: handled > 0 ? handlingMs / handled : undefined,
+    isPartlyCounted: counted.length < own.length,
+  };
+}
+
+function featuresOf(client: ClientReply): string[] {
+  return [
     client.tls && (client.tls_version || 'TLS'),
     client.snappy && 'snappy',
     client.deflate && 'deflate',
     client.sample_rate > 0 && `samples ${client.sample_rate}%`,
     client.authed && `auth ${client.auth_identity}`,
-  ];
-  return {
-    node,
-    role: 'consumer',
-    queues,
-    id: client.client_id,
-    hostname: client.hostname,
-    address: client.remote_address,
-    userAgent: client.user_agent,
-    features: features.filter((feature) => feature !== false),
-    connectedAt: client.connect_ts * 1000,
-    ready: client.ready_count,
-    inFlight: client.in_flight_count,
-    messages: client.message_count,
-    finished: client.finish_count,
-    requeued: client.requeue_count,
-  };
+  ].filter((feature) => feature !== false);
 }

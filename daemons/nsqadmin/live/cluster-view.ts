@@ -1,15 +1,17 @@
+import { isDeepStrictEqual } from 'node:util';
 import { isInbox } from '../../../protocol/envelope.js';
-import { defaultDeadLetterTopic } from '../../../protocol/limits.js';
-import { isEphemeral } from '../../../protocol/names.js';
-import { hasExtras } from '../cluster/directory.js';
-import type { ChannelReply, TopicReply } from '../cluster/replies.js';
+import type { QueueLimits } from '../../../protocol/limits.js';
+import { DeadLetterIndex } from '../cluster/dead-letter-index.js';
+import { givingUpWarnings } from '../cluster/giving-up.js';
+import { oldestAgeOf, type ChannelReply, type TopicReply } from '../cluster/replies.js';
 import { groupBy, sumOver, type Group } from '../cluster/sums.js';
-import type { ChannelView, ClusterView, NodeView, TopicCounts, TopicView } from '../views.js';
+import type { ChannelView, ClusterView, Spread, TopicCounts, TopicView } from '../views.js';
 import { channelState } from './channel-state.js';
 import { countConsumers } from './clients.js';
-import { CLUSTER_KEY, NO_FLOW, nodeKey, queueKey } from './flows.js';
+import { CLUSTER_KEY, NO_FLOW, queueKey } from './flows.js';
+import { depthOf, nodeView } from './node-view.js';
 import { limitsInForce } from './outcomes.js';
-import type { Sampler, WatchedNode } from './sampler.js';
+import type { Sampler } from './sampler.js';
 import { channelCounts, topicCounts, topicsOf } from './shares.js';
 import { meanRates, pastOf } from './trends.js';
 
@@ -19,6 +21,7 @@ const NO_COUNTS: TopicCounts = {
   isEstimated: false,
   dropped: 0,
   refused: 0,
+  missesRefusals: false,
   held: 0,
   messages: 0,
   paused: false,
@@ -36,10 +39,20 @@ export function clusterView(sampler: Sampler): ClusterView {
   );
   for (const topic of directory.declaredTopics) {
     if (topics.has(topic)) continue;
-    topics.set(topic, { topic, ...NO_COUNTS, nodes: 0, channels: [], deadLettersOf: [] });
+    topics.set(topic, {
+      topic,
+      ...NO_COUNTS,
+      ...spreadOf([], []),
+      channels: [],
+      deadLettersOf: [],
+    });
   }
   const all = [...topics.values()];
-  for (const channel of all.flatMap(({ channels }) => channels)) linkDeadLetters(channel, topics);
+  const index = new DeadLetterIndex(sampler.nodes.map((watched) => topicsOf(watched)));
+  for (const view of all) {
+    view.deadLettersOf = index.originsOf(view.topic);
+    for (const channel of view.channels) channel.deadLetters = deadLettersOf(channel, index);
+  }
   return {
     at: Date.now(),
     intervalMs: sampler.options.sampleInterval,
@@ -70,8 +83,10 @@ function topicView(sampler: Sampler, topic: string, parts: Group<TopicReply>): T
   return {
     topic,
     ...counts,
-    nodes: parts.length,
-    limits: parts.find((part) => part.limits)?.limits,
+    ...spreadOf(
+      parts,
+      parts.map((part) => part.limits ?? {}),
+    ),
     channels,
     trouble: troubleOf(counts, channels),
     deadLettersOf: [],
@@ -92,57 +107,62 @@ function channelView(sampler: Sampler, parts: Group<ChannelPart>): ChannelView {
   const [[{ topic_name: topic }, { channel_name: channel }]] = parts;
   const key = queueKey(topic, channel);
   const summed = sumOver(parts, (part) => channelCounts(...part));
-  const clients = countConsumers(parts.map(([, part]) => part));
-  const counts = { ...summed, ...meanRates(sampler, key), clients };
-  const limits = parts.map((part) => limitsInForce(...part));
+  const own = parts.map(([, part]) => part);
+  const unserved = own.filter((one) => one.depth > 0 && one.client_count === 0);
+  const present = {
+    ...summed,
+    ...meanRates(sampler, key),
+    clients: countConsumers(own),
+    oldest: oldestAgeOf(own),
+    unserved: { nodes: unserved.length, depth: unserved.reduce((sum, one) => sum + one.depth, 0) },
+  };
+  const past = pastOf(sampler.history, key, present);
+  const warnings = parts.flatMap((part) =>
+    givingUpWarnings(part[1].clients ?? [], limitsInForce(...part).max_attempts),
+  );
   return {
     topic,
     channel,
-    ...counts,
+    ...present,
+    ...spreadOf(
+      own,
+      parts.map((part) => limitsInForce(...part)),
+    ),
     connections: summed.clients,
-    state: channelState(counts, pastOf(sampler.history, key, counts)),
-    limits: limits.find((one) => Object.keys(one).length > 0),
-    ownLimits: parts.find(([, part]) => part.limits)?.[1].limits,
+    state: channelState(present, past),
+    bursts: past.bursts,
+    warnings: [...new Set(warnings)],
+    ownLimits: own.find((one) => one.limits)?.limits,
   };
 }
 
-function linkDeadLetters(view: ChannelView, topics: ReadonlyMap<string, TopicView>): void {
-  const { topic, channel, limits } = view;
-  const name = limits?.dead_letter_topic ?? defaultDeadLetterTopic(topic, channel);
-  const { held = 0, channels = [], deadLettersOf } = topics.get(name) ?? {};
-  deadLettersOf?.push({ topic, channel });
-  // Each channel of that topic has its own copy of the same letters. An ephemeral one only looks.
-  const owners = channels.filter((one) => held === 0 || !isEphemeral(one.channel));
-  const count = held + owners.reduce((most, { depth }) => Math.max(most, depth), 0);
-  if (count > 0 || limits?.max_attempts !== undefined) view.deadLetters = { topic: name, count };
-}
-
-function nodeView(sampler: Sampler, watched: WatchedNode): NodeView {
-  const { node, reading, down } = watched;
-  const { hostname, version, tcp_port: tcpPort } = node.identity;
-  const topics = topicsOf(watched).filter((topic) => !isInbox(topic.topic_name));
+/** The limits that are shown are those of the first node that has any. */
+function spreadOf(
+  parts: { paused: boolean }[],
+  limitsByNode: QueueLimits[],
+): Spread & { limits?: QueueLimits } {
+  const limits = limitsByNode.find((one) => Object.keys(one).length > 0);
   return {
-    name: node.name,
-    hostname,
-    version,
-    tcpPort,
-    down,
-    unhealthy: reading?.stats.health === 'OK' ? undefined : reading?.stats.health,
-    startedAt: reading && reading.stats.start_time * 1000,
-    canPeek: hasExtras(version),
-    resources: reading?.stats.resources,
-    copies: reading?.stats.copies,
-    depth: depthOf(topicsOf(watched)),
-    ...meanRates(sampler, nodeKey(node.name)),
-    topics: topics.length,
-    clients: topics
-      .flatMap(({ channels }) => channels)
-      .reduce((sum, one) => sum + one.client_count, 0),
-    lookupds: watched.goneAt === undefined ? node.registrations.size : 0,
-    drain: reading?.drain?.phase === 'serving' ? undefined : reading?.drain,
+    nodes: parts.length,
+    pausedOn: parts.filter(({ paused }) => paused).length,
+    limitedOn: limitsByNode.filter((one) => isDeepStrictEqual(one, limits ?? {})).length,
+    limits,
   };
 }
 
-function depthOf(topics: TopicReply[]): number {
-  return topics.reduce((sum, topic) => sum + topicCounts(topic).depth, 0);
+function deadLettersOf(view: ChannelView, index: DeadLetterIndex): ChannelView['deadLetters'] {
+  const [first, ...others] = index.topicsOf(view);
+  const { count, isUpperBound } = index.countOf(view);
+  if (first === undefined || (count === 0 && view.limits?.max_attempts === undefined)) {
+    return undefined;
+  }
+  // A node of Go's has no limits, and so seems to use the default topic.
+  const topic = view.limits?.dead_letter_topic ?? first;
+  const formerTopics = [first, ...others].filter((one) => one !== topic && index.messagesIn(one));
+  return {
+    topic,
+    count,
+    ...(isUpperBound && { isUpperBound }),
+    ...(formerTopics.length > 0 && { formerTopics }),
+  };
 }

@@ -40,8 +40,17 @@ export function flowsBetween(before: TimedStats | undefined, now: TimedStats): M
     for (const [key, flow] of own) flows.set(key, flow);
     node = sumOfFlows(node, own.get(queueKey(topic.topic_name)) ?? NO_FLOW);
   }
-  // A dead letter arrives in a topic of the same node, but nobody has published it.
-  return flows.set(CLUSTER_KEY, { ...node, rateIn: Math.max(0, node.rateIn - node.rateDead) });
+  const inTopics = ({ topics }: StatsReply): number =>
+    topics.reduce((sum, topic) => sum + (topic.node_refused_count ?? 0), 0);
+  const refusedBeside = (stats = now.stats): number =>
+    (stats.node_refused_count ?? 0) - inTopics(stats);
+  return flows.set(CLUSTER_KEY, {
+    ...node,
+    // A dead letter arrives in a topic of the same node, but nobody has published it.
+    rateIn: Math.max(0, node.rateIn - node.rateDead),
+    // The node may refuse a publish before it has the topic.
+    rateRefused: node.rateRefused + perSecond(refusedBeside() - refusedBeside(before?.stats)),
+  });
 }
 
 function topicFlows(
@@ -52,6 +61,7 @@ function topicFlows(
   const oldChannels = new Map(old?.channels.map((one) => [one.channel_name, one]));
   const rateIn = perSecond(topic.message_count - (old?.message_count ?? 0));
   const rateRefused = perSecond((topic.refused_count ?? 0) - (old?.refused_count ?? 0));
+  const byNode = perSecond((topic.node_refused_count ?? 0) - (old?.node_refused_count ?? 0));
   const refuser = fullestChannel(topic);
   const flows = new Map<string, Flow>();
   let whole = {
@@ -74,7 +84,11 @@ function topicFlows(
     flows.set(queueKey(topic.topic_name, channel.channel_name), flow);
     whole = sumOfFlows(whole, flow);
   }
-  return flows.set(queueKey(topic.topic_name), { ...whole, rateIn, rateRefused });
+  return flows.set(queueKey(topic.topic_name), {
+    ...whole,
+    rateIn,
+    rateRefused: rateRefused + byNode,
+  });
 }
 
 export function addFlow(flows: Map<string, Flow>, key: string, flow: Flow): void {

@@ -2,6 +2,8 @@ import { FLOW_FIELDS, type Flow, type Series } from '../views.js';
 
 /** Ten minutes at the default interval. */
 export const HISTORY_LENGTH = 300;
+/** Rates are means over this many samples, so that they do not flicker. */
+export const RATE_SAMPLES = 5;
 /** 1.2 kB for each figure that was ever above 0. Queues beyond this have figures, but no chart. */
 export const MAX_SERIES = 10_000;
 
@@ -45,6 +47,11 @@ export class History {
     }
     this.taken++;
     if (this.times.push(time) > HISTORY_LENGTH) this.times.shift();
+  }
+
+  /** The time between two samples, which are counted back from the latest, as 1. */
+  msBetween(earlier: number, later: number): number {
+    return (this.times.at(-later) ?? NaN) - (this.times.at(-earlier) ?? NaN);
   }
 
   /** Whether a rate was ever above 0. */

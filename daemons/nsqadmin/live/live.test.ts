@@ -1,5 +1,6 @@
 import { expect, test } from '@jest/globals';
 import { statsReply } from '../cluster/replies.js';
+import { burstsOf } from './bursts.js';
 import { channelState } from './channel-state.js';
 import { flowsBetween, NO_FLOW, queueKey } from './flows.js';
 import { History, HISTORY_LENGTH, MAX_SERIES } from './history.js';
@@ -46,6 +47,8 @@ test.each([
   [{ depth: 1 }, true, 'stalled'],
   [{ depth: 1, clients: 0 }, true, 'unconsumed'],
   [{ depth: 20, rateIn: 40, rateOut: 40, clients: 0 }, false, 'unconsumed'],
+  [{ depth: 900, rateOut: 9, unserved: { nodes: 2, depth: 900 } }, false, 'partly-unconsumed'],
+  [{ inFlight: 1, rateOut: 9, oldest: { ms: 3_600_000, isLowerBound: false } }, false, 'late'],
   [{ clients: 0 }, false, 'idle'],
   [{ depth: 1, paused: true }, true, 'paused'],
   [{ deferred: 3 }, false, 'pending'],
@@ -59,6 +62,23 @@ test.each([
   const topic = reading(0, { client_count: 1 }).stats.topics[0]!;
   const latest = { ...channelCounts(topic, topic.channels[0]!), ...counts };
   expect(channelState(latest, { isStuck, latest })).toBe(state);
+});
+
+test.each([
+  ['bursts that outrun the consumer', (at: number) => (at % 15 === 1 ? 60 : 0), 2],
+  ['bursts on top of a trickle', (at: number) => (at % 15 === 1 ? 60 : (at % 3) * 1.5), 2.75],
+  ['bursts that it clears', (at: number) => (at % 15 === 1 ? 20 : 0), undefined],
+  ['one large burst', (at: number) => (at === 1 ? 9000 : at % 20 === 0 ? 3 : 0), undefined],
+  ['bursts that have ended', (at: number) => (at === 1 || at === 16 ? 600 : 0), undefined],
+])('arrivals are averaged over whole bursts: %s', (_, arrivals, rateIn) => {
+  const history = new History();
+  for (let at = 0, depth = 0; at < 55; at++) {
+    const finished = Math.min(2, depth + arrivals(at));
+    depth += arrivals(at) - finished;
+    const flow = { ...NO_FLOW, depth, rateIn: arrivals(at) / 2, rateOut: finished / 2 };
+    history.add(at * 2000, new Map([['q', flow]]));
+  }
+  expect(burstsOf(history, 'q')).toEqual(rateIn && { rateIn, rateGone: 1, overMs: 60_000 });
 });
 
 test('the history keeps its last samples with their gaps, and forgets what is long gone', () => {

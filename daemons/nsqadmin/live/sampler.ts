@@ -1,16 +1,21 @@
 import type { DrainStatus } from '../../../protocol/drain.js';
 import { SharedRuns } from '../../../runtime/concurrency.js';
 import type { Logger } from '../../../runtime/logger.js';
-import { hasExtras, MAX_NODES, statsOf, type Directory, type Node } from '../cluster/directory.js';
+import {
+  hasExtras,
+  MAX_NODES,
+  REMEMBER_MS,
+  statsOf,
+  type Directory,
+  type Node,
+} from '../cluster/directory.js';
 import { inParallel } from '../cluster/fan-out.js';
 import { Probe } from '../cluster/probe.js';
 import type { AdminOptions } from '../flags.js';
 import type { Flow } from '../views.js';
+import { ConnectionRates } from './connection-rates.js';
 import { addFlow, CLUSTER_KEY, flowsBetween, nodeKey, type TimedStats } from './flows.js';
 import { History } from './history.js';
-
-/** A lookupd drops a dead node at once. It is shown as down for this long. */
-const REMEMBER_MS = 600_000;
 
 type Reading = TimedStats & { drain?: DrainStatus };
 
@@ -21,6 +26,7 @@ export class WatchedNode {
   /** Between the last two samples. */
   flows = new Map<string, Flow>();
   readonly probe: Probe<Reading>;
+  readonly connectionRates = new ConnectionRates();
 
   private sampled: Reading | undefined;
 
@@ -53,6 +59,7 @@ export class WatchedNode {
   sample(): void {
     const { reading } = this;
     this.flows = reading ? flowsBetween(this.sampled, reading) : new Map<string, Flow>();
+    if (reading) this.connectionRates.add(reading);
     this.sampled = reading;
   }
 }
@@ -163,6 +170,8 @@ export class Sampler {
 function isMissed({ node, probe: { value }, goneAt = performance.now() }: WatchedNode): boolean {
   // It went by its address until it said who it is, and is now listed under its name.
   if (node.identity.version === '') return false;
+  // It went on answering for as long as it is remembered, so it has moved to another cluster.
+  if (performance.now() - (node.unlistedSince ?? Infinity) > REMEMBER_MS) return false;
   if (!value || performance.now() - goneAt > REMEMBER_MS) return false;
   return !value.drain || value.drain.phase === 'serving' || value.drain.remaining > 0;
 }

@@ -1,6 +1,7 @@
 import { isTombstoned } from '../cluster/directory.js';
 import {
   channelsBesideBacklog,
+  oldestAgeOf,
   type ChannelReply,
   type QueueReply,
   type TopicReply,
@@ -17,7 +18,8 @@ export function topicCounts(topic: TopicReply, flow: Flow = NO_FLOW): TopicCount
     isFull: roomIn(topic) <= 0,
     isEstimated: topic.refused_count === undefined,
     dropped: topic.channels.reduce((sum, channel) => sum + droppedBy(channel), droppedBy(topic)),
-    refused: topic.refused_count ?? 0,
+    refused: (topic.refused_count ?? 0) + (topic.node_refused_count ?? 0),
+    missesRefusals: topic.node_refused_count === undefined,
     held: topic.depth,
     messages: topic.message_count,
     paused: topic.paused,
@@ -66,6 +68,7 @@ export function channelShares(
       .map((channel) => ({
         ...placeOf(watched, topic, channel),
         channel: name,
+        oldest: oldestAgeOf([channel]),
         counts: channelCounts(topic, channel, watched.flows.get(queueKey(topicName, name))),
       })),
   );

@@ -1,11 +1,10 @@
 /** What the history says of a queue or a node. */
 import { RATES, type ChannelCounts, type Flow, type Rates } from '../views.js';
+import { burstsOf } from './bursts.js';
 import type { Deliveries, Past } from './channel-state.js';
-import { HISTORY_LENGTH, rounded, type History } from './history.js';
+import { HISTORY_LENGTH, RATE_SAMPLES, rounded, type History } from './history.js';
 import type { Sampler } from './sampler.js';
 
-/** Rates are means over this many samples, so that a channel's state does not flicker. */
-const RATE_SAMPLES = 5;
 const STALL_SAMPLES = 30;
 
 export function meanRates({ history, flows }: Sampler, key: string): Rates {
@@ -25,7 +24,12 @@ export function pastOf(history: History, key: string, counts: ChannelCounts): Pa
     counts.depth > 0 &&
     always('depth', (depth) => depth > 0) &&
     always('rateOut', (rate) => rate === 0);
-  return { isStuck, latest: latestDeliveries(history, key, counts) };
+  const isConsumed = counts.depth > 0 && counts.clients > 0 && !isStuck;
+  return {
+    isStuck,
+    latest: latestDeliveries(history, key, counts),
+    bursts: isConsumed ? burstsOf(history, key) : undefined,
+  };
 }
 
 /** A consumer that backs off is quiet for minutes between its failures, and is no better for that. */

@@ -10,7 +10,7 @@ const EXPLANATIONS: Record<string, string> = {
   NODE_NOT_FOUND: 'This node is not in the cluster.',
   ADMIN_TOKEN_NOT_CONFIGURED: 'the node has no --admin-token-file',
   INVALID_ADMIN_TOKEN: "nsqadmin needs the node's --admin-token-file",
-  SHARED_DEAD_LETTER_TOPIC: 'another channel has the same dead-letter topic',
+  TOO_FEW_COPIES: 'too few nodes can hold its copies',
   DRAINING: 'the node is draining',
   QUEUE_FULL: 'the topic or one of its channels is full',
   DISK_FULL: 'its disk is full',
@@ -30,6 +30,7 @@ export interface ChangeResult {
   message: string;
   redriven?: number;
   remaining?: number;
+  left_without_note?: boolean;
   discarded?: number;
   /** Where a message was published. */
   node?: string;

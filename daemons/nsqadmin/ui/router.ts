@@ -45,3 +45,14 @@ export function usePlace(): Place {
   const segments = words.map((word) => decodeURIComponent(word).replace(/^~/, ''));
   return { href: pathname + search, segments, query: searchParams };
 }
+
+/** State that belongs to this entry of the browser's history, so that Back and a reload keep it. */
+export function useKeptState<T>(key: string, initial: T): [T, (value: T) => void] {
+  const kept = (): Record<string, T> => (history.state ?? {}) as Record<string, T>;
+  const [value, setValue] = useState(() => kept()[key] ?? initial);
+  const set = (next: T): void => {
+    setValue(next);
+    history.replaceState({ ...kept(), [key]: next }, '');
+  };
+  return [value, set];
+}

@@ -245,12 +245,11 @@ describe.each([
 
     await tab.visit('/topics/mail/d');
     await tab.button('Look', tab.card('Dead letters')).click();
-    await tab.shows('0 of 3 chosen');
-    for (const letter of await letters('requeued').all())
-      await letter.getByRole('checkbox').check();
+    await tab.shows('0 of 2 chosen');
+    await tab.page.getByLabel('Choose all').check();
     await tab.snap('channel');
     await tab.submit(tab.button('Discard'));
-    await tab.shows(/0 of 1 chosen.*Discarded 2 dead letters\./);
+    await tab.shows(/None was found.*Discarded 2 dead letters\./);
     const left = await Promise.all(nodes.map((each) => each.api.peek('grave')));
     expect(left).toMatchObject([[], [{ dead_letter: { channel: 'c' } }]]);
   });

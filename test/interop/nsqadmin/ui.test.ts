@@ -357,7 +357,7 @@ describe('with what only our daemons have', () => {
     const pages = {
       '/': 'Nodes up 1 of 2',
       '/topics': 'orders',
-      '/clients': 'Nobody',
+      '/clients': 'Nobody is connected to a node that answers',
       '/nodes': 'Down',
       [`/nodes/${node.httpAddress}`]: 'gives no figures',
       '/topics/orders/billing': 'Waiting 1 ',
@@ -369,7 +369,7 @@ describe('with what only our daemons have', () => {
     await tab.button('Pause').click();
     await tab.shows(`Paused orders / billing, but not everywhere. ${node.httpAddress}`);
     await node.start();
-    await tab.shows('Waiting 2 ');
+    await tab.shows('Waiting 2 In flight');
     expect(await tab.page.getByRole('alert').count()).toBe(0);
   });
 

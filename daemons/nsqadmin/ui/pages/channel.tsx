@@ -2,7 +2,15 @@ import type { VNode } from 'preact';
 import type { ChannelCounts, ChannelView, QueueName, Share, TopicDetail } from '../../views.js';
 import { viewPath } from '../api.js';
 import { diagnosis } from '../diagnosis.js';
-import { count, ifCounted, limitsText, plural } from '../format.js';
+import {
+  age,
+  count,
+  deadLetterCount,
+  ifCounted,
+  limitsSentence,
+  onSome,
+  plural,
+} from '../format.js';
 import { useLive, useTopic } from '../live.js';
 import { QueueActions } from '../parts/actions.js';
 import { Charts } from '../parts/charts.js';
@@ -13,7 +21,7 @@ import { EditLimits } from '../parts/edit-limits.js';
 import { Banner, Empty, Figures, Heading } from '../parts/layout.js';
 import { Link, QueueLink } from '../parts/links.js';
 import { Messages } from '../parts/messages.js';
-import { Estimates } from '../parts/outages.js';
+import { Estimates, Unknown, useIsBlind } from '../parts/outages.js';
 import { ChannelBadge } from '../parts/states.js';
 import { Table } from '../parts/table.js';
 import { queuePath } from '../router.js';
@@ -23,32 +31,32 @@ export function ChannelPage({ topic, channel }: Required<QueueName>): VNode {
   const shares =
     useLive<Share<ChannelCounts>[]>(viewPath('channel', { topic, channel })).value ?? [];
   const view = parent?.channels.find((one) => one.channel === channel);
-  if (!view) return <AbsentChannel topic={topic} channel={channel} />;
+  if (!parent || !view) return <AbsentChannel topic={topic} channel={channel} />;
   const { depth, deferred, inFlight, paused } = view;
-  const limits = limitsText(view.limits).join(' · ');
   return (
     <>
       <Heading
         title={channel}
         above={<Trail topic={topic} />}
         badge={<ChannelBadge state={view.state} />}
-        note={`${diagnosis(view)}${limits && ` Limits: ${limits}.`}`}
+        note={`${diagnosis(view)} ${limitsSentence(view)}`}
       >
-        <EditLimits
-          topic={topic}
-          channel={channel}
-          own={view.ownLimits}
-          inherited={parent?.limits}
-        />
+        <EditLimits parent={parent} child={view} />
         <QueueActions
           topic={topic}
           channel={channel}
           state={{ paused, waiting: depth + deferred + inFlight }}
         />
       </Heading>
-      {parent?.paused && (
+      {view.warnings.map((warning) => (
+        <Banner key={warning} tone="warn">
+          {warning}
+        </Banner>
+      ))}
+      {parent.paused && (
         <Banner tone="warn">
-          The topic <QueueLink topic={topic} /> is paused, and holds back new messages.
+          The topic <QueueLink topic={topic} /> is paused{onSome(parent.pausedOn, parent.nodes)},
+          and holds back {plural(parent.held, 'message')}.
         </Banner>
       )}
       <Figures
@@ -56,6 +64,7 @@ export function ChannelPage({ topic, channel }: Required<QueueName>): VNode {
           Waiting: count(depth),
           'In flight': count(inFlight),
           Deferred: count(deferred),
+          Oldest: age(view.oldest),
           Consumers: count(view.clients),
           Messages: count(view.messages),
           Finished: ifCounted(view, view.finished),
@@ -65,12 +74,12 @@ export function ChannelPage({ topic, channel }: Required<QueueName>): VNode {
           Dropped: ifCounted(view, view.dropped),
         }}
       />
-      {view.isEstimated && <Estimates />}
+      {parent.missesRefusals && <Estimates />}
       <Charts topic={topic} channel={channel} />
       <Messages
         title="Queued messages"
-        topic={topic}
-        channel={channel}
+        path={viewPath('messages', { topic, channel })}
+        waiting={depth + deferred}
         summary={`${plural(depth + deferred, 'message')}. Looking shows the oldest, and consumes nothing.`}
       />
       <OwnDeadLetters channel={view} />
@@ -100,38 +109,49 @@ export function ChannelPage({ topic, channel }: Required<QueueName>): VNode {
 }
 
 function OwnDeadLetters({ channel }: { channel: ChannelView }): VNode | null {
-  const holder = useTopic(channel.deadLetters?.topic ?? '');
-  if (!channel.deadLetters) return null;
-  const { topic, count: letters } = channel.deadLetters;
-  const others = (holder?.deadLettersOf.length ?? 1) - 1;
+  const { deadLetters } = channel;
+  if (!deadLetters) return null;
+  const { topic, count: waiting, isUpperBound, formerTopics = [] } = deadLetters;
   const summary = (
     <>
-      {plural(letters, 'message')} in <QueueLink topic={topic} />
-      {others > 0 ? `, which it shares with ${plural(others, 'other channel')}.` : '.'}
+      It has {deadLetterCount(deadLetters)}, in <QueueLink topic={topic} />
+      {formerTopics.map((former) => (
+        <>
+          {' '}
+          or in its former dead-letter topic <QueueLink topic={former} />
+        </>
+      ))}
+      .{isUpperBound && ' That counts all the messages there. Looking shows only its own.'}
     </>
   );
   return (
     <DeadLetters
-      topic={topic}
+      of={channel}
+      topics={[topic, ...formerTopics]}
       origin={channel}
-      isEmpty={letters === 0}
-      summary={letters === 0 ? 'There are none.' : summary}
+      waiting={waiting}
+      summary={waiting === 0 ? 'There are none on the nodes that answer.' : summary}
     />
   );
 }
 
 function AbsentChannel({ topic, channel }: Required<QueueName>): VNode {
+  const isBlind = useIsBlind();
   const isDeclared = useLive<TopicDetail>(viewPath('topic', { topic })).value?.declared.includes(
     channel,
   );
   return (
     <>
       <Heading title={channel} above={<Trail topic={topic} />}>
-        {isDeclared && <QueueActions topic={topic} channel={channel} />}
+        {isDeclared && !isBlind && <QueueActions topic={topic} channel={channel} />}
       </Heading>
-      <Empty title="No node has this channel">
-        {isDeclared && 'The lookupds know its name. A node takes it up with the topic.'}
-      </Empty>
+      {isBlind ? (
+        <Unknown what="this channel" />
+      ) : (
+        <Empty title="No node has this channel">
+          {isDeclared && 'The lookupds know its name. A node takes it up with the topic.'}
+        </Empty>
+      )}
     </>
   );
 }

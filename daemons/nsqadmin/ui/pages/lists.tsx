@@ -8,8 +8,8 @@ import { Clients } from '../parts/clients.js';
 import { CHANNEL_COLUMNS, flowColumns } from '../parts/columns.js';
 import { Card, Empty, Heading } from '../parts/layout.js';
 import { QueueLink } from '../parts/links.js';
-import { Estimates } from '../parts/outages.js';
-import { rankOf, TopicBadge, worstFirst } from '../parts/states.js';
+import { Estimates, Unknown, useIsBlind } from '../parts/outages.js';
+import { rankOf, TopicBadge, topicLook, worstFirst } from '../parts/states.js';
 import { compare, figure, minor, Table, type Column } from '../parts/table.js';
 
 const TOPIC_COLUMNS: Column<TopicView>[] = [
@@ -26,23 +26,27 @@ const TOPIC_COLUMNS: Column<TopicView>[] = [
         )}
       </>
     ),
+    text: ({ topic, deadLettersOf: [origin] }) =>
+      origin ? `${topic} from ${queueLabel(origin)}` : topic,
     order: ({ topic }) => topic,
   },
   {
     title: 'State',
     cell: (topic) => <TopicBadge topic={topic} />,
+    text: (topic) => topicLook(topic)[0],
     order: ({ channels }) => Math.min(Number.MAX_SAFE_INTEGER, ...channels.map(rankOf)),
   },
-  ...flowColumns((topic: TopicView) => topic),
+  ...flowColumns((topic: TopicView) => (topic.nodes > 0 ? topic : undefined)),
   ...minor<TopicView>(
-    figure('Messages', ({ messages }) => messages),
-    figure('Channels', ({ channels }) => channels.length),
+    figure('Messages', ({ messages, nodes }) => (nodes > 0 ? messages : undefined)),
+    figure('Channels', ({ channels, nodes }) => (nodes > 0 ? channels.length : undefined)),
     figure('Nodes', ({ nodes }) => nodes),
   ),
 ];
 
 export function TopicsPage(): VNode {
   const { topics } = useSession().cluster;
+  const isBlind = useIsBlind();
   return (
     <>
       <Heading title="Topics">
@@ -54,9 +58,13 @@ export function TopicsPage(): VNode {
         columns={TOPIC_COLUMNS}
         keyOf={({ topic }) => topic}
         empty={
-          <Empty title="No topics yet">
-            A topic appears with its first message, or when you create it.
-          </Empty>
+          isBlind ? (
+            <Unknown what="a topic" />
+          ) : (
+            <Empty title="No topics yet">
+              A topic appears with its first message, or when you create it.
+            </Empty>
+          )
         }
       />
       <Inboxes />
@@ -98,6 +106,7 @@ function Inboxes(): VNode | null {
 
 export function ChannelsPage(): VNode {
   const channels = useSession().cluster.topics.flatMap((topic) => topic.channels);
+  const isBlind = useIsBlind();
   return (
     <>
       <Heading title="Channels" note="Those in the most trouble come first." />
@@ -108,9 +117,13 @@ export function ChannelsPage(): VNode {
         columns={CHANNEL_COLUMNS}
         keyOf={queueLabel}
         empty={
-          <Empty title="No channels yet">
-            A channel appears when a consumer subscribes to a topic.
-          </Empty>
+          isBlind ? (
+            <Unknown what="a channel" />
+          ) : (
+            <Empty title="No channels yet">
+              A channel appears when a consumer subscribes to a topic.
+            </Empty>
+          )
         }
       />
     </>
@@ -120,7 +133,10 @@ export function ChannelsPage(): VNode {
 export function ClientsPage({ search }: { search: string }): VNode {
   return (
     <>
-      <Heading title="Clients" note="Consumers, and producers that publish over TCP." />
+      <Heading
+        title="Clients"
+        note="One row for each process that consumes a channel, or publishes over TCP."
+      />
       <Clients title="Connections" search={search} />
     </>
   );

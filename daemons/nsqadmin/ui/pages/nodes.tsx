@@ -10,6 +10,7 @@ const LOOKUPD_COLUMNS: Column<LookupdView>[] = [
   { title: 'Address', cell: ({ address }) => address },
   {
     title: 'State',
+    text: ({ down }) => (down === undefined ? 'Serving' : `Down ${down}`),
     cell: ({ down }) => (
       <>
         {down === undefined ? <Badge tone="good">Serving</Badge> : <Badge tone="bad">Down</Badge>}

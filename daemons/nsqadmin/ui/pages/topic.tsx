@@ -2,7 +2,16 @@ import type { VNode } from 'preact';
 import type { QueueName, TopicDetail } from '../../views.js';
 import { viewPath } from '../api.js';
 import { lossSentences } from '../diagnosis.js';
-import { count, ifCounted, limitsText, plural, queueLabel, rate } from '../format.js';
+import {
+  atLeast,
+  count,
+  ifCounted,
+  limitsSentence,
+  onSome,
+  plural,
+  queueLabel,
+  rate,
+} from '../format.js';
 import { useLive, useSession, useTopic } from '../live.js';
 import { CreateChannel, QueueActions } from '../parts/actions.js';
 import { Charts } from '../parts/charts.js';
@@ -13,7 +22,7 @@ import { EditLimits } from '../parts/edit-limits.js';
 import { Card, Empty, Figures, Heading } from '../parts/layout.js';
 import { Link, QueueLink } from '../parts/links.js';
 import { Messages } from '../parts/messages.js';
-import { Estimates } from '../parts/outages.js';
+import { Estimates, Unknown, useIsBlind } from '../parts/outages.js';
 import { Publish } from '../parts/publish.js';
 import { TopicBadge } from '../parts/states.js';
 import { Table } from '../parts/table.js';
@@ -26,11 +35,16 @@ export function TopicPage({ topic }: { topic: string }): VNode {
     useLive<TopicDetail>(viewPath('topic', { topic })).value ?? {};
   const view = useTopic(topic);
   const above = <Link to="/topics">Topics</Link>;
-  if (!view) {
+  const isBlind = useIsBlind();
+  if (!view || (isBlind && view.nodes === 0)) {
     return (
       <>
         <Heading title={topic} above={above} />
-        <Empty title="No such topic">No node or lookupd that answers has it.</Empty>
+        {isBlind ? (
+          <Unknown what="this topic" />
+        ) : (
+          <Empty title="No such topic">No node or lookupd that answers has it.</Empty>
+        )}
       </>
     );
   }
@@ -41,11 +55,12 @@ export function TopicPage({ topic }: { topic: string }): VNode {
   const note = (
     <>
       {isGrave && <Origins origins={origins} />}
-      {[...lossSentences(view), limitsText(view.limits).join(' · ')].join(' ')}
+      {paused && `It is paused${onSome(view.pausedOn, nodes)}. `}
+      {[...lossSentences(view), limitsSentence(view)].join(' ')}
     </>
   );
   const declaredChannels = pending.length > 0 && (
-    <Card title="Channels that no node has yet">
+    <Card title={isBlind ? 'Channels on no node that answers' : 'Channels that no node has yet'}>
       <p class="padded links">
         {pending.map((channel) => (
           <QueueLink key={channel} topic={topic} channel={channel} />
@@ -56,9 +71,9 @@ export function TopicPage({ topic }: { topic: string }): VNode {
   return (
     <>
       <Heading title={topic} above={above} badge={<TopicBadge topic={view} />} note={note}>
-        {!isGrave && <Publish topic={topic} />}
+        {!(isGrave && topic.endsWith('.dead')) && <Publish topic={topic} />}
         <CreateChannel topic={topic} />
-        {nodes > 0 && <EditLimits topic={topic} own={view.limits} />}
+        {nodes > 0 && <EditLimits parent={view} />}
         <QueueActions topic={topic} state={nodes > 0 ? { paused, waiting: held } : undefined} />
       </Heading>
       {nodes === 0 ? (
@@ -77,17 +92,18 @@ export function TopicPage({ topic }: { topic: string }): VNode {
               Finished: rate(view.rateOut),
               'Held back': count(held),
               Messages: count(view.messages),
-              Refused: ifCounted(view, view.refused),
+              Refused: atLeast(view.missesRefusals, view.refused),
               Dropped: ifCounted(view, view.dropped),
               Nodes: count(nodes),
             }}
           />
-          {view.isEstimated && <Estimates />}
+          {view.missesRefusals && <Estimates />}
           {isGrave && (
             <DeadLetters
-              topic={topic}
+              of={{ topic }}
+              topics={[topic]}
               origin={origins.length === 1 ? origins[0] : undefined}
-              isEmpty={view.depth === 0}
+              waiting={view.depth}
               summary="They wait here until you retry or discard them, or a consumer takes them."
             />
           )}
@@ -104,10 +120,11 @@ export function TopicPage({ topic }: { topic: string }): VNode {
             />
           )}
           {declaredChannels}
-          {(paused || (channels.length === 0 && !isGrave)) && (
+          {!isGrave && (paused || held > 0 || channels.length === 0) && (
             <Messages
               title="Held messages"
-              topic={topic}
+              path={viewPath('messages', { topic })}
+              waiting={held}
               summary={`${plural(held, 'message')}. Looking consumes nothing.`}
             />
           )}

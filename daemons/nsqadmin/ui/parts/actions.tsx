@@ -7,6 +7,7 @@ import { nodeLabel, plural, queueLabel } from '../format.js';
 import { useSession } from '../live.js';
 import { nodePath, queuePath } from '../router.js';
 import { confirmation, FormButton, noticeOf, type Field, type Outcome } from './form-button.js';
+import { useIsBlind } from './outages.js';
 
 const NAME_HINT = `Up to ${MAX_NAME_LENGTH} letters, digits, dots, dashes and underscores.`;
 const nameField = (label: string): Field => ({ label, isValid: isValidName, hint: NAME_HINT });
@@ -54,6 +55,7 @@ interface QueueActionsProps extends QueueName {
 
 export function QueueActions({ topic, channel, state }: QueueActionsProps): VNode | null {
   const { cluster, announce } = useSession();
+  const isBlind = useIsBlind();
   const [isToggling, setToggling] = useState(false);
   if (!cluster.mayChange) return null;
   const [path, label] = [queuePath({ topic, channel }), queueLabel({ topic, channel })];
@@ -97,6 +99,7 @@ export function QueueActions({ topic, channel, state }: QueueActionsProps): VNod
           submit={() => act('empty', 'Emptied')}
         >
           This drops {plural(state.waiting, 'message')} of {label} on every node, for good.
+          {isBlind && ' That count leaves out the nodes that are down.'}
           {channel === undefined && ' What its channels already have stays.'}
         </FormButton>
       )}

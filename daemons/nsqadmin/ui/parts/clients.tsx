@@ -1,12 +1,13 @@
 import type { VNode } from 'preact';
-import { useState } from 'preact/hooks';
 import type { ClientList, ClientView, QueueName } from '../../views.js';
-import { explain, viewPath } from '../api.js';
-import { count, duration, queueLabel } from '../format.js';
+import { viewPath } from '../api.js';
+import { atLeast, count, duration, nodeLabel, plural, queueLabel, rate } from '../format.js';
 import { useLive, useSession } from '../live.js';
+import { useKeptState } from '../router.js';
 import { Banner, Empty } from './layout.js';
 import { NodeLink, QueueLink } from './links.js';
-import { compare, figure, Filter, FILTER_FROM, minor, Table, type Column } from './table.js';
+import { useUnseenNodes } from './outages.js';
+import { compare, figure, minor, Table, type Column } from './table.js';
 
 const SHOWN_QUEUES = 3;
 
@@ -17,10 +18,13 @@ interface ClientsProps extends Partial<QueueName> {
   note?: string;
 }
 
-const keyOf = ({ hostname, node, address, role }: ClientView): string =>
-  `${hostname} ${node} ${address} ${role}`;
+const keyOf = ({ hostname, id, connections: [first], role }: ClientView): string =>
+  [hostname, id, first?.node, first?.address, role].join(' ');
 
-/** The connections of a topic, a channel, a node or, with none of them, the cluster. */
+const ofConsumer = (title: string, of: (client: ClientView) => number): Column<ClientView> =>
+  figure(title, (client) => (client.role === 'consumer' ? of(client) : undefined));
+
+/** The processes that use a topic, a channel, a node or, with none of them, the cluster. */
 export function Clients({
   title,
   topic,
@@ -30,42 +34,51 @@ export function Clients({
   search: asked = '',
 }: ClientsProps): VNode {
   const { at } = useSession().cluster;
-  const [search, setSearch] = useState(asked);
+  const [search, setSearch] = useKeptState('client search', asked);
   const { value, error } = useLive<ClientList>(
     viewPath('clients', { topic, channel, node, search }),
   );
-  const { clients = [], total = 0, message = '' } = value ?? {};
-  const problem = error ?? explain(message);
-  const ofConsumer = (heading: string, of: (client: ClientView) => number): Column<ClientView> =>
-    figure(heading, (client) => (client.role === 'consumer' ? of(client) : undefined));
+  const { clients = [], total = 0 } = value ?? {};
   const columns: Column<ClientView>[] = [
-    { title: 'Client', cell: (client) => <Identity {...client} />, order: keyOf },
-    ...(channel === undefined ? [QUEUES] : []),
-    ...(node === undefined ? minor(NODE) : []),
-    ...minor(ofConsumer('Ready', (client) => client.ready)),
-    ...minor(ofConsumer('In flight', (client) => client.inFlight)),
-    figure('Messages', (client) => client.messages),
+    CLIENT,
+    ...(channel === undefined ? minor(QUEUES) : []),
+    ...(node === undefined ? minor(NODES) : []),
+    figure('Rate', (client) => client.rate, rate),
+    figure(
+      'Handling',
+      (client) => client.handlingMs,
+      (ms) => duration(ms),
+    ),
     ...minor(
-      ofConsumer('Finished', (client) => client.finished),
+      figure<ClientView>(
+        'Timed out',
+        (client) => client.timedOut,
+        (timeouts, client) => atLeast(client.isPartlyCounted, timeouts),
+      ),
       ofConsumer('Requeued', (client) => client.requeued),
+      ofConsumer('In flight', (client) => client.inFlight),
+      ofConsumer('Ready', (client) => client.ready),
+      figure('Messages', (client) => client.messages),
       figure(
         'Connected',
         (client) => Math.max(1000, Math.round((at - client.connectedAt) / 1000) * 1000),
-        duration,
+        (ms) => duration(ms),
       ),
     ),
   ];
-  const absence = search === '' ? 'Nobody is connected' : 'Nothing matches';
+  const absence = `Nobody is connected${useUnseenNodes().length > 0 ? ' to a node that answers' : ''}`;
   return (
     <>
-      {problem !== '' && <Banner tone="warn">{problem}</Banner>}
+      {error !== undefined && <Banner tone="warn">{error}</Banner>}
       <Table
         title={title}
         rows={clients.toSorted((a, b) => compare(keyOf(a), keyOf(b)))}
         columns={columns}
         keyOf={keyOf}
-        isFiltered
-        empty={<Empty title={value ? absence : 'Asking the nodes…'} />}
+        search={[search, setSearch]}
+        empty={
+          <Empty title={value ? (search ? 'Nothing matches' : absence) : 'Asking the nodes…'} />
+        }
         aside={
           <>
             {note && <span class="muted">{note}</span>}
@@ -74,9 +87,6 @@ export function Clients({
                 The first {count(clients.length)} of {count(total)}
               </span>
             )}
-            {(total >= FILTER_FROM || (topic ?? node) === undefined || search !== '') && (
-              <Filter value={search} onChange={setSearch} />
-            )}
           </>
         }
       />
@@ -84,44 +94,70 @@ export function Clients({
   );
 }
 
-const NODE: Column<ClientView> = {
-  title: 'Node',
-  cell: ({ node }) => <NodeLink node={node} />,
-  order: ({ node }) => node,
+/** A client chooses these texts. `bdi` keeps one from turning its neighbours round. */
+const CLIENT: Column<ClientView> = {
+  title: 'Client',
+  order: keyOf,
+  text: (client) => [...namesOf(client), ...client.connections.map((one) => one.address)].join(' '),
+  cell(client) {
+    const [name, ...details] = namesOf(client);
+    return (
+      <div class="client">
+        <bdi>{name}</bdi>
+        <small>
+          {details.map((detail, at) => (
+            <>
+              {at > 0 && ' · '}
+              <bdi>{detail}</bdi>
+            </>
+          ))}
+        </small>
+      </div>
+    );
+  },
 };
+
+/** The most telling comes first: an id that repeats the host name says nothing of its own. */
+function namesOf(client: ClientView): string[] {
+  const { id, hostname, connections, userAgent, features, hasNamesakes } = client;
+  const names = [hostname.startsWith(id) ? '' : id, hostname, connections[0]?.address ?? ''];
+  const doubt = hasNamesakes && connections.length > 1 ? 'paired by order of connecting' : '';
+  return [...names, userAgent, ...features, doubt].filter(Boolean);
+}
+
+const NODES: Column<ClientView> = {
+  title: 'Nodes',
+  order: ({ connections }) => connections.length,
+  text: ({ connections }) =>
+    [plural(connections.length, 'node'), ...connections.map(({ node }) => node)].join(' '),
+  cell: ({ connections: [first, ...others] }) =>
+    first && others.length === 0 ? (
+      <NodeLink node={first.node} />
+    ) : (
+      <span
+        class="number"
+        title={[first, ...others].map((one) => nodeLabel(one?.node ?? '')).join(', ')}
+      >
+        {plural(others.length + 1, 'node')}
+      </span>
+    ),
+};
+
+const roleOf = ({ role, queues }: ClientView): string =>
+  queues.length > SHOWN_QUEUES ? `${role} of ${count(queues.length)} topics` : role;
 
 const QUEUES: Column<ClientView> = {
   title: 'Queue',
   order: ({ queues }) => queues.map(queueLabel).join(),
-  cell: ({ queues, role }) => (
+  text: (client) => [...client.queues.map(queueLabel), roleOf(client)].join(' '),
+  cell: (client) => (
     <>
-      {queues.slice(0, SHOWN_QUEUES).map((queue) => (
+      {client.queues.slice(0, SHOWN_QUEUES).map((queue) => (
         <div key={queue.topic}>
           <QueueLink {...queue} />
         </div>
       ))}
-      <small>
-        {role}
-        {queues.length > SHOWN_QUEUES && ` of ${count(queues.length)} topics`}
-      </small>
+      <small>{roleOf(client)}</small>
     </>
   ),
 };
-
-/** A client chooses these texts. `bdi` keeps one from turning its neighbours round. */
-function Identity({ id, hostname, address, userAgent, features }: ClientView): VNode {
-  const details = [id !== hostname && id, address, userAgent, ...features].filter(Boolean);
-  return (
-    <div class="client">
-      <bdi>{hostname || address}</bdi>
-      <small>
-        {details.map((detail, at) => (
-          <>
-            {at > 0 && ' · '}
-            <bdi>{detail}</bdi>
-          </>
-        ))}
-      </small>
-    </div>
-  );
-}

@@ -1,9 +1,9 @@
-import type { ChannelCounts, ChannelView, Flow, Share, TopicCounts } from '../../views.js';
-import { duration, queueLabel, rate } from '../format.js';
+import type { Age, ChannelCounts, ChannelView, Flow, Share, TopicCounts } from '../../views.js';
+import { age, duration, queueLabel, rate } from '../format.js';
 import { Tombstone } from './actions.js';
 import { Badge } from './layout.js';
 import { NodeLink, QueueLink } from './links.js';
-import { ChannelBadge, rankOf } from './states.js';
+import { ChannelBadge, LOOKS, rankOf } from './states.js';
 import { figure, minor, type Column } from './table.js';
 
 export function flowColumns<Row>(of: (row: Row) => Flow | undefined): Column<Row>[] {
@@ -16,10 +16,17 @@ export function flowColumns<Row>(of: (row: Row) => Flow | undefined): Column<Row
   ];
 }
 
-export function channelCountColumns<Row>(of: (row: Row) => ChannelCounts): Column<Row>[] {
+export function channelCountColumns<Row extends { oldest?: Age }>(
+  of: (row: Row) => ChannelCounts,
+): Column<Row>[] {
   return [
     ...flowColumns(of),
     ...minor<Row>(
+      figure(
+        'Oldest',
+        ({ oldest }) => oldest?.ms,
+        (_, { oldest }) => (oldest ? age(oldest) : ''),
+      ),
       figure('Failing', (row) => of(row).rateFailed, rate),
       figure('Dropped', (row) => of(row).rateDropped, rate),
       figure('In flight', (row) => of(row).inFlight),
@@ -31,7 +38,12 @@ export function channelCountColumns<Row>(of: (row: Row) => ChannelCounts): Colum
 
 export const CHANNEL_COLUMNS: Column<ChannelView>[] = [
   { title: 'Channel', cell: (channel) => <QueueLink {...channel} />, order: queueLabel },
-  { title: 'State', cell: ({ state }) => <ChannelBadge state={state} />, order: rankOf },
+  {
+    title: 'State',
+    cell: ({ state }) => <ChannelBadge state={state} />,
+    text: ({ state }) => LOOKS[state][0],
+    order: rankOf,
+  },
   ...channelCountColumns((channel: ChannelView) => channel),
 ];
 
@@ -42,6 +54,15 @@ export function shareColumn(by: 'Node' | 'Topic'): Column<AnyShare> {
   return {
     title: by,
     order: ({ node, topic }) => (by === 'Node' ? node : topic),
+    text: ({ node, topic, tombstoned, counts: { paused, isFull } }) =>
+      [
+        by === 'Node' ? node : topic,
+        paused && 'Paused',
+        isFull && 'Full',
+        tombstoned && 'Tombstoned',
+      ]
+        .filter(Boolean)
+        .join(' '),
     cell: ({ node, topic, tombstoned, counts }) => (
       <>
         {by === 'Node' ? <NodeLink node={node} /> : <QueueLink topic={topic} />}{' '}
@@ -61,7 +82,9 @@ export function latencyColumns(shares: AnyShare[]): Column<AnyShare>[] {
   return [...quantiles].sort().flatMap((quantile) => {
     const of = ({ latency }: AnyShare): number | undefined =>
       latency.find((one) => one.quantile === quantile)?.ms;
-    return minor(figure(`Latency p${Number((quantile * 100).toFixed(3))}`, of, duration));
+    return minor(
+      figure(`Latency p${Number((quantile * 100).toFixed(3))}`, of, (ms) => duration(ms)),
+    );
   });
 }
 

@@ -17,14 +17,16 @@ const LOOKS: Record<(HolderStatus | MirrorStatus)['state'], [label: string, tone
   'taken-over': ['Taken over', 'plain'],
 };
 
-function State({ state, note }: { state: keyof typeof LOOKS; note?: string }): VNode {
-  const [label, tone] = LOOKS[state];
-  return (
+function stateColumn<Row extends HolderStatus | MirrorStatus>(
+  noteOf: (row: Row) => string | undefined,
+): Column<Row> {
+  const cell = (row: Row): VNode => (
     <>
-      <Badge tone={tone}>{label}</Badge>
-      <small>{note}</small>
+      <Badge tone={LOOKS[row.state][1]}>{LOOKS[row.state][0]}</Badge>
+      <small>{noteOf(row)}</small>
     </>
   );
+  return { title: 'State', cell, text: (row) => `${LOOKS[row.state][0]} ${noteOf(row) ?? ''}` };
 }
 
 function nodeColumn<Row>(title: string, of: (row: Row) => string): Column<Row> {
@@ -33,10 +35,14 @@ function nodeColumn<Row>(title: string, of: (row: Row) => string): Column<Row> {
 
 const HOLDER_COLUMNS: Column<HolderStatus>[] = [
   nodeColumn('Holder', ({ address }) => address),
-  { title: 'State', cell: ({ state, reason }) => <State state={state} note={reason} /> },
+  stateColumn(({ reason }) => reason),
   figure('Missing', (holder) => holder.missing_messages),
-  figure('Lag', (holder) => holder.lag_ms, duration),
   ...minor<HolderStatus>(
+    figure(
+      'Lag',
+      (holder) => holder.lag_ms,
+      (ms) => duration(ms),
+    ),
     { title: 'Machine', cell: ({ machine }) => machine },
     { title: 'Zone', cell: ({ zone }) => zone || '–' },
   ),
@@ -44,12 +50,14 @@ const HOLDER_COLUMNS: Column<HolderStatus>[] = [
 
 type Mirror = MirrorStatus & { holder: string };
 
+const HOLDER = nodeColumn<Mirror>('Holder', ({ holder }) => holder);
+const ORIGIN = nodeColumn<Mirror>('Origin', ({ origin }) => origin);
+
 const MIRROR_COLUMNS: Column<Mirror>[] = [
-  nodeColumn('Origin', ({ origin }) => origin),
-  { title: 'State', cell: ({ state, blocked }) => <State state={state} note={blocked} /> },
+  stateColumn(({ blocked }) => blocked),
   figure('Messages', (mirror) => mirror.messages),
-  figure('Moved', (mirror) => mirror.moved),
   ...minor<Mirror>(
+    figure('Moved', (mirror) => mirror.moved),
     figure('Size', (mirror) => mirror.bytes, bytes),
     {
       title: 'Take-over began',
@@ -111,7 +119,7 @@ export function NodeCopies({ node }: { node: NodeView }): VNode | null {
       <Table
         title="Mirrors that it holds"
         rows={mirrorsOn(node)}
-        columns={MIRROR_COLUMNS}
+        columns={[ORIGIN, ...MIRROR_COLUMNS]}
         keyOf={mirrorKey}
         empty={<Empty title="It holds no other node's messages" />}
       />
@@ -125,11 +133,13 @@ export function Mirrors({ origin }: { origin?: string }): VNode | null {
     .cluster.nodes.flatMap(mirrorsOn)
     .filter((mirror) => origin === undefined || mirror.origin === origin);
   if (mirrors.length === 0) return null;
+  // A phone has room for one of the two.
+  const nodes = origin === undefined ? [...minor(HOLDER), ORIGIN] : [HOLDER, ...minor(ORIGIN)];
   return (
     <Table
       title="Mirrors and take-overs"
       rows={mirrors}
-      columns={[nodeColumn<Mirror>('Holder', ({ holder }) => holder), ...MIRROR_COLUMNS]}
+      columns={[...nodes, ...MIRROR_COLUMNS]}
       keyOf={mirrorKey}
       empty={<Empty title="None" />}
     />

@@ -5,11 +5,13 @@ interface DialogProps {
   label: string;
   class?: string;
   onClose: () => void;
+  /** For a dialog in which there is nothing to lose. */
+  closesOnBackdrop?: boolean;
   children: ComponentChildren;
 }
 
 /** Open while it is mounted. The browser traps the focus, and closes it on Escape. */
-export function Dialog({ label, onClose, ...rest }: DialogProps): VNode {
+export function Dialog({ label, onClose, closesOnBackdrop, ...rest }: DialogProps): VNode {
   const dialog = useRef<HTMLDialogElement>(null);
   useLayoutEffect(() => {
     const element = dialog.current;
@@ -18,7 +20,7 @@ export function Dialog({ label, onClose, ...rest }: DialogProps): VNode {
     return () => element?.close();
   }, []);
   const closeOnBackdrop = ({ target }: MouseEvent): void => {
-    if (target === dialog.current) onClose();
+    if (closesOnBackdrop && target === dialog.current) onClose();
   };
   return (
     <dialog

@@ -1,26 +1,24 @@
 import type { VNode } from 'preact';
 import type { QueueLimits } from '../../../../protocol/limits.js';
 import { isEphemeral, isValidName } from '../../../../protocol/names.js';
-import type { QueueName } from '../../views.js';
+import type { ChannelView, TopicView } from '../../views.js';
 import { change } from '../api.js';
 import { queueLabel } from '../format.js';
 import { useSession } from '../live.js';
 import { queuePath } from '../router.js';
 import { confirmation, FormButton, secondsField, type Field, type Outcome } from './form-button.js';
 
-interface EditLimitsProps extends QueueName {
-  own?: QueueLimits;
-  /** A channel has its topic's where it sets none. */
-  inherited?: QueueLimits;
+interface EditLimitsProps {
+  parent: TopicView;
+  /** Without it, the limits are the topic's. */
+  child?: ChannelView;
 }
 
 /** Absent where there can be none: on Go's nsqd, and on an ephemeral queue. */
-export function EditLimits({
-  topic,
-  channel,
-  own = {},
-  inherited = {},
-}: EditLimitsProps): VNode | null {
+export function EditLimits({ parent, child }: EditLimitsProps): VNode | null {
+  const [topic, channel] = [parent.topic, child?.channel];
+  // A channel has its topic's limits where it sets none.
+  const [own = {}, inherited = {}] = child ? [child.ownLimits, parent.limits] : [parent.limits];
   const { nodes } = useSession().cluster;
   if (!nodes.some((node) => node.canPeek) || [topic, channel ?? ''].some(isEphemeral)) return null;
   const field = (key: keyof QueueLimits, rest: Field, unit = 1): Field => {
@@ -30,8 +28,14 @@ export function EditLimits({
     const placeholder = fallback === undefined ? 'none' : `${fallback}, as the topic`;
     return { initial: text(own), placeholder, ...rest };
   };
-  const mayDrop = (values: string[]): boolean =>
-    dropsMore({ ...inherited, ...limitsFrom(values) }, { ...inherited, ...own });
+  const mayDrop = (values: string[]): boolean => {
+    const next = limitsFrom(values);
+    if (child) return dropsMore({ ...inherited, ...next }, child);
+    const heirs = parent.channels.filter((one) => !isEphemeral(one.channel));
+    return (
+      dropsMore(next, parent) || heirs.some((one) => dropsMore({ ...next, ...one.ownLimits }, one))
+    );
+  };
   const fields: Field[] = [
     field('max_depth', countField('Most messages waiting')),
     field('when_full', {
@@ -82,13 +86,13 @@ function limitsFrom([depth, whenFull, age, attempts, deadLetterTopic]: string[])
   };
 }
 
-/** A topic's `when_full` and `max_depth` each combine with the other of a channel. */
-function dropsMore(next: QueueLimits, present: QueueLimits): boolean {
-  const isLower = (key: 'max_depth' | 'max_age_ms'): boolean =>
-    (next[key] ?? Infinity) < (present[key] ?? Infinity);
-  const dropsOldest = next.when_full === 'drop-oldest';
+/** Whether a queue would keep less under `next`. Where its nodes differ, one may have no limit yet. */
+function dropsMore(next: QueueLimits, queue: TopicView | ChannelView): boolean {
+  const present = queue.limitedOn < queue.nodes ? {} : (queue.limits ?? {});
+  const depthKept = ({ when_full: whenFull, max_depth: most = Infinity }: QueueLimits): number =>
+    whenFull === 'drop-oldest' ? most : Infinity;
   return (
-    isLower('max_age_ms') ||
-    (dropsOldest && (isLower('max_depth') || present.when_full !== 'drop-oldest'))
+    (next.max_age_ms ?? Infinity) < (present.max_age_ms ?? Infinity) ||
+    depthKept(next) < depthKept(present)
   );
 }

@@ -14,7 +14,7 @@ export interface Field {
   choices?: string[];
   initial?: string;
   placeholder?: string;
-  /** Its text is taken as it is typed. That of other fields is trimmed. */
+  /** Its text is taken as it is typed, and outlasts Escape. That of other fields is trimmed. */
   isMultiline?: boolean;
   /** Gets all the fields' values. Default: always. */
   isShown?: (values: string[]) => boolean;
@@ -22,6 +22,8 @@ export interface Field {
 
 export interface Outcome extends ChangeResult {
   done: string;
+  /** Why less was done than was asked for, though no daemon failed. */
+  shortfall?: string;
   goTo?: string;
 }
 
@@ -35,9 +37,19 @@ interface FormProps {
   children: ComponentChildren;
 }
 
-export function noticeOf({ done, message }: Outcome): Notice {
-  if (message === '') return { tone: 'good', text: `${done}.` };
-  return { tone: 'warn', text: `${done}, but not everywhere. ${explain(message)}` };
+/** By the label of the field. */
+type Values = Record<string, string>;
+
+interface OpenFormProps extends FormProps {
+  values: Values;
+  setValues: (change: (values: Values) => Values) => void;
+  close: () => void;
+}
+
+export function noticeOf({ done, message, shortfall = '' }: Outcome): Notice {
+  const where = message === '' ? '.' : `, but not everywhere. ${explain(message)}`;
+  const text = `${done}${where} ${shortfall}`.trim();
+  return { tone: message === '' && shortfall === '' ? 'good' : 'warn', text };
 }
 
 /** The field that guards what cannot be undone. */
@@ -54,9 +66,18 @@ export function secondsField(label: string): Field {
 /** A button that opens a form for a change. Absent for those who may change nothing. */
 export function FormButton(props: FormProps): VNode | null {
   const [isOpen, setOpen] = useState(false);
+  const [values, setValues] = useState<Values>({});
   if (!useSession().cluster.mayChange) return null;
   const close = (): void => {
     setOpen(false);
+    setValues({});
+  };
+  const putAside = (): void => {
+    const drafts = props.fields.filter(({ isMultiline }) => isMultiline).map(({ label }) => label);
+    setOpen(false);
+    setValues((all) =>
+      Object.fromEntries(Object.entries(all).filter(([key]) => drafts.includes(key))),
+    );
   };
   return (
     <>
@@ -70,8 +91,8 @@ export function FormButton(props: FormProps): VNode | null {
         {props.label}
       </button>
       {isOpen && (
-        <Dialog label={props.title} onClose={close}>
-          <Form {...props} close={close} />
+        <Dialog label={props.title} onClose={putAside}>
+          <Form {...props} values={values} setValues={setValues} close={close} />
         </Dialog>
       )}
     </>
@@ -83,11 +104,12 @@ function Form({
   kind,
   fields,
   submit,
+  values,
+  setValues,
   close,
   children,
-}: FormProps & { close: () => void }): VNode {
+}: OpenFormProps): VNode {
   const { announce } = useSession();
-  const [values, setValues] = useState<Record<string, string>>({});
   const [state, setState] = useState<{ isBusy?: boolean; error?: string }>({});
   const valueOf = ({ label, initial, choices }: Field): string =>
     values[label] ?? initial ?? choices?.[0] ?? '';

@@ -1,9 +1,9 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useMemo, useState } from 'preact/hooks';
-import type { MessageList, MessageView, QueueName } from '../../views.js';
-import { explain, viewPath } from '../api.js';
+import { useEffect, useMemo, useRef, useState } from 'preact/hooks';
+import type { MessageList, MessageView } from '../../views.js';
+import { explain } from '../api.js';
 import { formatted, readable } from '../body.js';
-import { count, duration, nodeLabel, plural, queueLabel } from '../format.js';
+import { clock, count, duration, nodeLabel, plural, queueLabel } from '../format.js';
 import { useRead, useSession } from '../live.js';
 import { Banner, Card, Empty } from './layout.js';
 import { QueueLink } from './links.js';
@@ -11,8 +11,12 @@ import { QueueLink } from './links.js';
 const PREVIEW_LENGTH = 200;
 const DEATHS = { requeued: 'requeued', 'timed-out': 'timed out', rejected: 'rejected' };
 
-interface MessagesProps extends QueueName {
+interface MessagesProps {
   title: string;
+  /** Of the list, under `/api`. */
+  path: string;
+  /** The live count. The list is read again when it changes. */
+  waiting: number;
   summary: ComponentChildren;
   action?: ComponentChildren;
   /** With it, messages can be chosen. It gives what can then be done with them. */
@@ -20,14 +24,7 @@ interface MessagesProps extends QueueName {
 }
 
 /** Bodies may be private, so they are read only when asked for. Absent where no node can show any. */
-export function Messages({
-  title,
-  summary,
-  action,
-  forChosen,
-  topic,
-  channel,
-}: MessagesProps): VNode | null {
+export function Messages({ title, summary, action, ...list }: MessagesProps): VNode | null {
   const { nodes, mayPeek } = useSession().cluster;
   const [looks, setLooks] = useState(0);
   if (!nodes.some((node) => node.canPeek) || (!mayPeek && !action)) return null;
@@ -48,30 +45,33 @@ export function Messages({
   return (
     <Card title={title} aside={aside}>
       <p class="muted padded">{summary}</p>
-      {looks > 0 && (
-        <Peeked
-          path={viewPath('messages', { topic, channel })}
-          looks={looks}
-          forChosen={forChosen}
-        />
-      )}
+      {looks > 0 && <Peeked {...list} looks={looks} />}
     </Card>
   );
 }
 
-interface PeekedProps extends Pick<MessagesProps, 'forChosen'> {
-  path: string;
+interface PeekedProps extends Pick<MessagesProps, 'path' | 'waiting' | 'forChosen'> {
   looks: number;
 }
 
-/** One message can be a dead letter of several channels. */
+/** One message can be a dead letter of several channels, and of one channel again and again. */
 const keyOf = ({ node, id, dead_letter: note }: MessageView): string =>
-  `${node} ${id} ${note ? queueLabel(note) : ''}`;
+  `${node} ${id} ${note ? `${queueLabel(note)} ${note.at}` : ''}`;
 
-function Peeked({ path, looks, forChosen }: PeekedProps): VNode {
+function Peeked({ path, waiting, looks, forChosen }: PeekedProps): VNode {
   const { changes, cluster } = useSession();
-  const { value, error } = useRead<MessageList>(path, looks + changes);
   const [chosenKeys, setChosenKeys] = useState<string[]>([]);
+  const [openKeys, setOpenKeys] = useState<string[]>([]);
+  useEffect(() => {
+    setChosenKeys([]);
+    setOpenKeys([]);
+  }, [changes, looks, path]);
+  // The list stands still while somebody reads a message or chooses some.
+  const isHeld = chosenKeys.length + openKeys.length > 0;
+  const followed = useRef(waiting);
+  if (!isHeld) followed.current = waiting;
+  const { value, error } = useRead<MessageList>(path, `${looks} ${changes} ${followed.current}`);
+  const blind = cluster.nodes.filter(({ down, canPeek }) => down === undefined && !canPeek).length;
   const messages = value?.messages ?? [];
   const problem = error ?? explain(value?.message ?? '');
   const offersChoice = forChosen && cluster.mayChange && messages.length > 0;
@@ -109,7 +109,7 @@ function Peeked({ path, looks, forChosen }: PeekedProps): VNode {
       )}
       <div class="messages">
         {problem !== '' && <Banner tone="warn">{problem}</Banner>}
-        {value?.messages.length === 0 && <Empty title="Nothing is waiting" />}
+        {value?.messages.length === 0 && <Empty title="None was found" />}
         {messages.map((message, at) => (
           <div class="message" key={`${at} ${message.id}`}>
             {offersChoice &&
@@ -117,15 +117,43 @@ function Peeked({ path, looks, forChosen }: PeekedProps): VNode {
                 `Choose ${message.id}`,
                 choosable.filter((one) => one === message),
               )}
-            <Message message={message} />
+            <Message
+              message={message}
+              lacksNote={forChosen !== undefined && !message.origin}
+              isOpen={openKeys.includes(keyOf(message))}
+              setOpen={(isOpen) => {
+                const key = keyOf(message);
+                setOpenKeys((keys) => [
+                  ...keys.filter((one) => one !== key),
+                  ...(isOpen ? [key] : []),
+                ]);
+              }}
+            />
           </div>
         ))}
       </div>
+      {value && (
+        <footer>
+          <span class="muted">
+            {plural(messages.length, 'message')}, as read at {clock(value.at)}.
+            {followed.current !== waiting && ' The queue has changed since.'}
+            {blind > 0 && ` Go's nsqd, on ${plural(blind, 'node')}, cannot show its messages.`}
+          </span>
+        </footer>
+      )}
     </>
   );
 }
 
-function Message({ message }: { message: MessageView }): VNode {
+interface MessageProps {
+  message: MessageView;
+  /** It is among dead letters, and does not say that it is one. */
+  lacksNote: boolean;
+  isOpen: boolean;
+  setOpen: (isOpen: boolean) => void;
+}
+
+function Message({ message, lacksNote, isOpen, setOpen }: MessageProps): VNode {
   const { at } = useSession().cluster;
   const {
     node,
@@ -138,6 +166,7 @@ function Message({ message }: { message: MessageView }): VNode {
     dead_letter: note,
   } = message;
   const facts = [
+    lacksNote && 'not marked as a dead letter',
     note && `${DEATHS[note.reason]} at attempt ${note.attempts}`,
     `${duration(at - Number(timestamp) / 1e6)} old`,
     attempts > 1 && `attempt ${attempts}`,
@@ -147,9 +176,15 @@ function Message({ message }: { message: MessageView }): VNode {
   const { text, shownBytes } = useMemo(() => readable(body), [body]);
   const whole = useMemo(() => formatted(text), [text]);
   return (
-    <details>
+    <details
+      open={isOpen}
+      onToggle={({ currentTarget }) => {
+        setOpen(currentTarget.open);
+      }}
+    >
       <summary>
         <code>{text.slice(0, PREVIEW_LENGTH)}</code>
+        {note?.detail && <bdi class="cause">{note.detail.slice(0, PREVIEW_LENGTH)}</bdi>}
         <span class="muted">{facts.filter(Boolean).join(' · ')}</span>
       </summary>
       <pre>{whole}</pre>

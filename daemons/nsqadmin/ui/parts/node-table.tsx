@@ -2,22 +2,25 @@ import type { VNode } from 'preact';
 import type { NodeView } from '../../views.js';
 import { useSession } from '../live.js';
 import { flowColumns } from './columns.js';
-import { lacksCopies } from './copies.js';
 import { Empty } from './layout.js';
 import { NodeLink } from './links.js';
-import { RESOURCE_COLUMNS, shortageOf } from './resources.js';
-import { DrainProgress, NodeBadge } from './states.js';
+import { RESOURCE_COLUMNS } from './resources.js';
+import { DrainProgress, NodeBadge, nodeLook } from './states.js';
 import { Table, type Column } from './table.js';
+
+const noteOn = ({ down, unhealthy, copies }: NodeView): string =>
+  down ?? unhealthy ?? copies?.refusal ?? '';
 
 const COLUMNS: Column<NodeView>[] = [
   { title: 'Node', cell: ({ name }) => <NodeLink node={name} />, order: ({ name }) => name },
   {
     title: 'State',
+    text: (node) => `${nodeLook(node)[0]} ${noteOn(node)}`,
     cell: (node) => (
       <>
         <NodeBadge node={node} />
         {node.drain && <DrainProgress drain={node.drain} />}
-        <small>{node.down ?? node.unhealthy ?? node.copies?.refusal}</small>
+        <small>{noteOn(node)}</small>
       </>
     ),
   },
@@ -37,10 +40,7 @@ export function NodeTable({
   title: string;
   more?: Column<NodeView>[];
 }): VNode {
-  const trouble = (node: NodeView): number =>
-    Number(
-      Boolean(node.down ?? node.unhealthy ?? node.drain ?? shortageOf(node)) || lacksCopies(node),
-    );
+  const trouble = (node: NodeView): number => Number(nodeLook(node)[1] !== 'good');
   return (
     <Table
       title={title}

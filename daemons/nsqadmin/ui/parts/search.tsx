@@ -44,7 +44,7 @@ export function Search({ cluster }: { cluster: ClusterView }): VNode {
         Search <kbd aria-hidden>/</kbd>
       </button>
       {isOpen && (
-        <Dialog label="Search" class="finder" onClose={close}>
+        <Dialog closesOnBackdrop label="Search" class="finder" onClose={close}>
           <Finder cluster={cluster} close={close} />
         </Dialog>
       )}

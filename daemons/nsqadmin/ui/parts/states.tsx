@@ -12,13 +12,17 @@ import { lacksCopies } from './copies.js';
 import { Badge, type Tone } from './layout.js';
 import { shortageOf } from './resources.js';
 
-const LOOKS: Record<ChannelState, [label: string, tone: Tone]> = {
+export type Look = [label: string, tone: Tone];
+
+export const LOOKS: Record<ChannelState, Look> = {
   failing: ['Failing', 'bad'],
   refusing: ['Refusing publishes', 'bad'],
   dropping: ['Dropping', 'bad'],
   behind: ['Falling behind', 'bad'],
   stalled: ['Stalled', 'bad'],
   unconsumed: ['No consumers', 'warn'],
+  'partly-unconsumed': ['Nodes without consumers', 'warn'],
+  late: ['Late', 'warn'],
   paused: ['Paused', 'warn'],
   backlog: ['Backlog', 'warn'],
   'catching-up': ['Catching up', 'info'],
@@ -34,9 +38,10 @@ const PHASES: Record<DrainPhase, string> = {
   sealed: 'Sealed',
 };
 
+const badge = ([label, tone]: Look): VNode => <Badge tone={tone}>{label}</Badge>;
+
 export function ChannelBadge({ state }: { state: ChannelState }): VNode {
-  const [label, tone] = LOOKS[state];
-  return <Badge tone={tone}>{label}</Badge>;
+  return badge(LOOKS[state]);
 }
 
 export const rankOf = ({ state }: ChannelView): number => CHANNEL_STATES.indexOf(state);
@@ -45,35 +50,46 @@ export function worstFirst(channels: ChannelView[]): ChannelView[] {
   return channels.toSorted((a, b) => rankOf(a) - rankOf(b) || b.depth - a.depth);
 }
 
-export function needsAttention({ state, deadLetters }: ChannelView): boolean {
-  return !['pending', 'flowing', 'idle'].includes(state) || Boolean(deadLetters?.count);
+export function needsAttention(channel: ChannelView): boolean {
+  const { state, deadLetters, warnings, requeued, timedOut, dead } = channel;
+  // A consumer's settings cannot be seen, but a dead letter shows that it did not give up first.
+  const mayGiveUp = warnings.length > 0 && requeued + timedOut > 0 && dead === 0;
+  return (
+    !['pending', 'flowing', 'idle'].includes(state) || Boolean(deadLetters?.count) || mayGiveUp
+  );
 }
 
 /** A topic is as well as its worst channel. */
-export function TopicBadge({ topic }: { topic: TopicView }): VNode {
+export function topicLook(topic: TopicView): Look {
   const [worst] = worstFirst(topic.channels);
-  if (topic.trouble) return <ChannelBadge state={topic.trouble} />;
-  if (worst && LOOKS[worst.state][1] === 'bad') return <ChannelBadge state={worst.state} />;
-  if (topic.deadLettersOf.length > 0 && !topic.paused) {
-    return <Badge tone={topic.depth > 0 ? 'warn' : 'plain'}>Dead letters</Badge>;
-  }
-  if (topic.paused) return <Badge tone="warn">Paused</Badge>;
-  if (worst?.state === 'paused') return <Badge tone="warn">Channel paused</Badge>;
-  if (worst) return <ChannelBadge state={worst.state} />;
-  return <Badge tone="plain">{topic.nodes === 0 ? 'On no node' : 'No channels'}</Badge>;
+  if (topic.trouble) return LOOKS[topic.trouble];
+  if (worst && LOOKS[worst.state][1] === 'bad') return LOOKS[worst.state];
+  if (topic.paused) return LOOKS.paused;
+  if (topic.deadLettersOf.length > 0) return ['Dead letters', topic.depth > 0 ? 'warn' : 'plain'];
+  if (worst?.state === 'paused') return ['Channel paused', 'warn'];
+  if (worst) return LOOKS[worst.state];
+  return [topic.nodes === 0 ? 'On no node that answers' : 'No channels', 'plain'];
+}
+
+export function TopicBadge({ topic }: { topic: TopicView }): VNode {
+  return badge(topicLook(topic));
+}
+
+export function nodeLook(node: NodeView): Look {
+  const { down, unhealthy, drain } = node;
+  const shortage = shortageOf(node);
+  if (down !== undefined) return ['Down', 'bad'];
+  if (unhealthy !== undefined) return ['Unhealthy', 'bad'];
+  if (node.copies?.refusal !== undefined) return ['Too few holders', 'bad'];
+  if (drain?.blocked !== undefined) return ['Drain blocked', 'bad'];
+  if (drain) return [drain.empty ? 'Drained' : PHASES[drain.phase], 'info'];
+  if (lacksCopies(node)) return ['Short of copies', 'warn'];
+  if (shortage) return [`${shortage} nearly full`, 'warn'];
+  return node.isUnregistered ? ['Not registered', 'warn'] : ['Serving', 'good'];
 }
 
 export function NodeBadge({ node }: { node: NodeView }): VNode {
-  const { down, unhealthy, drain } = node;
-  const shortage = shortageOf(node);
-  if (down !== undefined) return <Badge tone="bad">Down</Badge>;
-  if (unhealthy !== undefined) return <Badge tone="bad">Unhealthy</Badge>;
-  if (node.copies?.refusal !== undefined) return <Badge tone="bad">Too few holders</Badge>;
-  if (!drain && lacksCopies(node)) return <Badge tone="warn">Short of copies</Badge>;
-  if (!drain && shortage) return <Badge tone="warn">{shortage} nearly full</Badge>;
-  if (!drain) return <Badge tone="good">Serving</Badge>;
-  if (drain.blocked !== undefined) return <Badge tone="bad">Drain blocked</Badge>;
-  return <Badge tone="info">{drain.empty ? 'Drained' : PHASES[drain.phase]}</Badge>;
+  return badge(nodeLook(node));
 }
 
 export function DrainProgress({ drain }: { drain: DrainStatus }): VNode {

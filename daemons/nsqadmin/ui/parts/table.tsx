@@ -1,15 +1,17 @@
 import type { ComponentChildren, VNode } from 'preact';
-import { useState } from 'preact/hooks';
 import { count } from '../format.js';
+import { useKeptState } from '../router.js';
 import { Card, Empty } from './layout.js';
 
 const PAGE_ROWS = 50;
 /** A list that is shorter needs no filter. */
-export const FILTER_FROM = 10;
+const FILTER_FROM = 10;
 
 export interface Column<Row> {
   title: string;
   cell: (row: Row) => ComponentChildren;
+  /** What the cell says, for the filter. Default: the cell if it is text, or else its order. */
+  text?: (row: Row) => string;
   /** Without it, the column cannot be sorted by. */
   order?: (row: Row) => number | string;
   isNumber?: boolean;
@@ -21,13 +23,14 @@ export interface Column<Row> {
 export function figure<Row>(
   title: string,
   of: (row: Row) => number | undefined,
-  format = count,
+  format: (value: number, row: Row) => string = (value) => count(value),
 ): Column<Row> {
-  const cell = (row: Row): VNode => {
+  const text = (row: Row): string => {
     const value = of(row);
-    return <span class={value ? '' : 'zero'}>{value === undefined ? '–' : format(value)}</span>;
+    return value === undefined ? '–' : format(value, row);
   };
-  return { title, cell, order: (row) => of(row) ?? -1, isNumber: true };
+  const cell = (row: Row): VNode => <span class={of(row) ? '' : 'zero'}>{text(row)}</span>;
+  return { title, cell, text, order: (row) => of(row) ?? -1, isNumber: true };
 }
 
 export function minor<Row>(...columns: Column<Row>[]): Column<Row>[] {
@@ -38,12 +41,18 @@ interface TableProps<Row> {
   title: string;
   rows: Row[];
   columns: Column<Row>[];
-  /** Tells the rows apart, and is what the filter searches. */
+  /** Tells the rows apart. */
   keyOf: (row: Row) => string;
   empty: VNode;
   aside?: ComponentChildren;
-  /** For rows that the caller filters. */
-  isFiltered?: boolean;
+  /** For a caller that needs the filter's text too. The filter is then always shown. */
+  search?: [text: string, set: (text: string) => void];
+}
+
+interface Arrangement {
+  filter: string;
+  sort?: { by: string; sign: number };
+  page: number;
 }
 
 const collator = new Intl.Collator('en', { numeric: true });
@@ -56,31 +65,34 @@ export function Table<Row>({
   keyOf,
   empty,
   aside,
-  isFiltered,
+  search,
 }: TableProps<Row>): VNode {
-  const [sort, setSort] = useState<{ by: string; sign: number }>();
-  const [filter, setFilter] = useState('');
-  const [wantedPage, setPage] = useState(0);
+  // A title may start with the number of rows.
+  const name = title.replace(/^[\d,]+ |s$/g, '');
+  const [kept, arrange] = useKeptState<Arrangement>(name, { filter: '', page: 0 });
+  const { sort, page: wantedPage } = kept;
+  const filter = search?.[0] ?? kept.filter;
 
-  const found = rows.filter((row) =>
-    keyOf(row).toLowerCase().includes(filter.trim().toLowerCase()),
-  );
+  const found = rows.filter((row) => filter === '' || matches(row, columns, filter));
   const order = columns.find((column) => column.title === sort?.by)?.order;
   if (sort && order) found.sort((a, b) => sort.sign * compare(order(a), order(b)));
   const page = Math.max(0, Math.min(wantedPage, Math.ceil(found.length / PAGE_ROWS) - 1));
   const sortBy = ({ title: by, isNumber }: Column<Row>): void => {
-    setSort({ by, sign: sort?.by === by ? -sort.sign : isNumber ? -1 : 1 });
-    setPage(0);
+    arrange({
+      ...kept,
+      sort: { by, sign: sort?.by === by ? -sort.sign : isNumber ? -1 : 1 },
+      page: 0,
+    });
   };
-  const hasFilter = !isFiltered && (rows.length >= FILTER_FROM || filter !== '');
+  const hasFilter = search !== undefined || rows.length >= FILTER_FROM || filter !== '';
   const tools = (
     <>
       {hasFilter && (
         <Filter
           value={filter}
           onChange={(text) => {
-            setFilter(text);
-            setPage(0);
+            arrange({ sort, filter: text, page: 0 });
+            search?.[1](text);
           }}
         />
       )}
@@ -140,18 +152,20 @@ export function Table<Row>({
           </tbody>
         </table>
       </div>
-      {found.length > PAGE_ROWS && <Pager page={page} total={found.length} turnTo={setPage} />}
+      {found.length > PAGE_ROWS && (
+        <Pager
+          page={page}
+          total={found.length}
+          turnTo={(to) => {
+            arrange({ ...kept, page: to });
+          }}
+        />
+      )}
     </Card>
   );
 }
 
-export function Filter({
-  value,
-  onChange,
-}: {
-  value: string;
-  onChange: (text: string) => void;
-}): VNode {
+function Filter({ value, onChange }: { value: string; onChange: (text: string) => void }): VNode {
   return (
     <input
       type="search"
@@ -198,6 +212,19 @@ function Pager({
       </button>
     </footer>
   );
+}
+
+/** Whether each word of the filter is somewhere in what the row shows. */
+function matches<Row>(row: Row, columns: Column<Row>[], filter: string): boolean {
+  const texts = columns.map(({ text, cell, order }) => {
+    if (text) return text(row);
+    const shown = cell(row);
+    return typeof shown === 'string' ? shown : String(order?.(row) ?? '');
+  });
+  // A channel is shown as `topic / channel`, and is often typed without the spaces.
+  const words = filter.toLowerCase().split(/[\s/·]+/);
+  const all = texts.join(' ').toLowerCase();
+  return words.every((word) => all.includes(word));
 }
 
 function classOf({ isNumber, isMinor }: Pick<Column<never>, 'isNumber' | 'isMinor'>): string {
