@@ -1,9 +1,29 @@
-import type { Attributes, Context, Span, SpanOptions } from '@opentelemetry/api';
+/* eslint-disable @typescript-eslint/no-unsafe-enum-assignment -- the API's enums cannot be imported */
+import type {
+  Attributes,
+  Context,
+  Span,
+  SpanOptions,
+  TextMapGetter,
+  TextMapSetter,
+} from '@opentelemetry/api';
 import { parseAddress } from '../../protocol/address.js';
 import { isInbox, type MessageHeaders } from '../../protocol/envelope.js';
 import type { ConnectionSettings } from '../connection/options.js';
 import { reasonOf } from '../errors.js';
-import { registeredSdk, type Sdk } from './sdk.js';
+import { registeredSdk, ROOT_CONTEXT, spanIn, withSpan, type Sdk } from './sdk.js';
+
+/** The numbers of the API's `SpanKind` and `SpanStatusCode`. */
+const Kind = { client: 2, producer: 3, consumer: 4 } as const;
+const ERROR_STATUS = 2;
+
+const HEADER_ACCESS: TextMapGetter<MessageHeaders> & TextMapSetter<Record<string, string>> = {
+  keys: (headers) => Object.keys(headers),
+  get: (headers, name) => headers[name],
+  set(headers, name, value) {
+    headers[name] = value;
+  },
+};
 
 /** A publish or a request, as part of whatever trace is active. Undefined without an SDK. */
 export function startSending(
@@ -14,14 +34,13 @@ export function startSending(
 ): Operation | undefined {
   const sdk = usesTelemetry && registeredSdk();
   if (!sdk) return undefined;
-  const { context, SpanKind } = sdk.api;
-  return new Operation(sdk, context.active(), {
+  return new Operation(sdk, sdk.registry.context?.active() ?? ROOT_CONTEXT, {
     name,
     type: 'send',
     topic,
     count,
     span: {
-      kind: name === 'send' ? SpanKind.PRODUCER : SpanKind.CLIENT,
+      kind: name === 'send' ? Kind.producer : Kind.client,
       attributes: count > 1 ? { 'messaging.batch.message_count': count } : {},
     },
   });
@@ -34,10 +53,10 @@ export function startProcessing(
 ): Operation | undefined {
   const sdk = settings.usesTelemetry && registeredSdk();
   if (!sdk) return undefined;
-  const { propagation, ROOT_CONTEXT, SpanKind, trace } = sdk.api;
   // Not the active context, which is that of whoever opened the connection.
-  const parent = propagation.extract(ROOT_CONTEXT, message.headers);
-  const creation = trace.getSpanContext(parent);
+  const parent =
+    sdk.registry.propagation?.extract(ROOT_CONTEXT, message.headers, HEADER_ACCESS) ?? ROOT_CONTEXT;
+  const creation = spanIn(parent)?.spanContext();
   const node = parseAddress(message.nsqd);
   return new Operation(sdk, parent, {
     name: 'process',
@@ -50,7 +69,7 @@ export function startProcessing(
       'server.port': node?.port,
     },
     span: {
-      kind: SpanKind.CONSUMER,
+      kind: Kind.consumer,
       links: creation ? [{ context: creation }] : [],
       attributes: { 'messaging.message.id': message.id },
     },
@@ -71,7 +90,8 @@ interface Description {
 export class Operation {
   private readonly startedAt = performance.now();
   private readonly labels: Attributes;
-  private readonly span: Span;
+  /** Undefined if the SDK records only metrics. */
+  private readonly span: Span | undefined;
   private readonly context: Context;
 
   constructor(
@@ -90,20 +110,21 @@ export class Operation {
       ...labels,
     };
     const attributes = { ...this.labels, ...span.attributes };
-    this.span = sdk.tracer.startSpan(`${name} ${destination}`, { ...span, attributes }, parent);
-    this.context = sdk.api.trace.setSpan(parent, this.span);
+    this.span = sdk.tracer?.startSpan(`${name} ${destination}`, { ...span, attributes }, parent);
+    this.context = this.span ? withSpan(parent, this.span) : parent;
   }
 
   /** The headers that continue the trace. */
   traceContext(): MessageHeaders {
     const headers = {};
-    this.sdk.api.propagation.inject(this.context, headers);
+    this.sdk.registry.propagation?.inject(this.context, headers, HEADER_ACCESS);
     return headers;
   }
 
   /** Makes the span the parent of those that `work` starts. */
   run<Result>(work: () => Result): Result {
-    return this.sdk.api.context.with(this.context, work);
+    const { context: manager } = this.sdk.registry;
+    return manager ? manager.with(this.context, work) : work();
   }
 
   endWith(outcome: Promise<unknown>): void {
@@ -122,11 +143,12 @@ export class Operation {
     if (failure) {
       const { name } = (failure.reason ?? {}) as { name?: unknown };
       labels['error.type'] = typeof name === 'string' ? name : '_OTHER';
-      span.setAttribute('error.type', labels['error.type']);
-      span.setStatus({ code: sdk.api.SpanStatusCode.ERROR, message: reasonOf(failure.reason) });
+      span?.setAttribute('error.type', labels['error.type']);
+      span?.setStatus({ code: ERROR_STATUS, message: reasonOf(failure.reason) });
     }
-    span.end();
-    const { messages, duration } = sdk[this.description.type];
+    span?.end();
+    if (!sdk.instruments) return;
+    const { messages, duration } = sdk.instruments[this.description.type];
     messages.add(this.description.count, labels, this.context);
     duration.record((performance.now() - this.startedAt) / 1000, labels, this.context);
   }

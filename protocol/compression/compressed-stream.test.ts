@@ -9,6 +9,7 @@ import { OK_FRAME } from '../frames.js';
 import type { Codec } from './codec.js';
 import { CompressedStream } from './compressed-stream.js';
 import { deflateCodec } from './deflate.js';
+import { portableSnappyCodec } from './portable-snappy.js';
 import { snappyCodec } from './snappy.js';
 
 const MIB = 1024 * 1024;
@@ -47,6 +48,7 @@ test("reads Go's first deflated OK, with its empty flush", async () => {
 describe.each([
   ['deflate', () => deflateCodec(1)],
   ['snappy', snappyCodec],
+  ['portable snappy', portableSnappyCodec],
 ])('%s', (_name, newCodec) => {
   test('gives back what was written, however the wire cuts it', async () => {
     await fc.assert(

@@ -1,9 +1,10 @@
 import { expect, test } from '@jest/globals';
-import { crc32c } from '@node-rs/crc32';
+import { crc32c as nativeCrc32c } from '@node-rs/crc32';
 import fc from 'fast-check';
 import { compressSync, uncompressSync } from 'snappy';
 import { mutated, SEEDED } from '../../test/support/splits.js';
-import { checksumOf, claimedLength, uncompress } from './snappy-block.js';
+import { claimedLength, crc32c, uncompress } from './snappy-block.js';
+import { compress } from './snappy-compress.js';
 
 const plain = fc
   .array(fc.tuple(fc.uint8Array({ maxLength: 300, size: 'max' }), fc.nat(3)), { maxLength: 5 })
@@ -22,12 +23,22 @@ test('reads what the library writes, with the same checksum', () => {
     fc.property(plain, (bytes) => {
       const packed = compressSync(bytes);
       expect(uncompress(packed, claimedLength(packed)!)?.equals(bytes)).toBe(true);
-      const start = bytes.subarray(0, bytes.length % 300);
-      const crc = crc32c(start);
-      expect(checksumOf(start)).toBe((((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0);
+      expect(crc32c(bytes)).toBe(nativeCrc32c(bytes));
     }),
     { ...SEEDED, numRuns: 200 },
   );
+});
+
+test('writes what the library reads, nearly as tightly as the library does', () => {
+  const text = Buffer.from(JSON.stringify(Array.from({ length: 900 }, (_, id) => ({ id }))));
+  const examples = [[text], [Buffer.alloc(65_535)], [Buffer.alloc(0)]] as [Buffer<ArrayBuffer>][];
+  fc.assert(
+    fc.property(plain, (bytes) => {
+      expect(byLibrary(compress(bytes))?.toString('hex')).toBe(bytes.toString('hex'));
+    }),
+    { ...SEEDED, numRuns: 200, examples },
+  );
+  expect(compress(text).length).toBeLessThan(1.3 * compressSync(text).length);
 });
 
 test('makes of a damaged block what the library does', () => {

@@ -1,12 +1,7 @@
-// One block of snappy, and its checksum. A call into either library costs more than a small block
-// takes to do here, and go-nsq makes a block of each command.
-import { crc32c } from '@node-rs/crc32';
-import { uncompressSync } from 'snappy';
-
-const LIBRARY_FROM_BYTES = { checksum: 256, block: 8192 };
-const Tag = { literal: 0, nearCopy: 1, copy: 2 } as const;
+// Reads one block of snappy, and computes its checksum, in JavaScript.
+export const Tag = { literal: 0, nearCopy: 1, copy: 2 } as const;
 /** A literal's tag holds a shorter length itself, and otherwise says how many bytes do. */
-const LONG_LITERAL = 60;
+export const LONG_LITERAL = 60;
 
 const CASTAGNOLI = Int32Array.from({ length: 256 }, (_, byte) => {
   let crc = byte;
@@ -14,18 +9,12 @@ const CASTAGNOLI = Int32Array.from({ length: 256 }, (_, byte) => {
   return crc;
 });
 
-/** The masked CRC-32C of the framing format. */
-export function checksumOf(block: Buffer): number {
-  const crc = block.length < LIBRARY_FROM_BYTES.checksum ? smallCrc(block) : crc32c(block);
-  return (((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0;
-}
-
-function smallCrc(bytes: Buffer): number {
+export function crc32c(bytes: Buffer): number {
   let crc = -1;
   for (let at = 0; at < bytes.length; at++) {
     crc = (CASTAGNOLI[(crc ^ (bytes[at] as number)) & 0xff] as number) ^ (crc >>> 8);
   }
-  return ~crc;
+  return ~crc >>> 0;
 }
 
 /** The varint that leads a block, if it has one. Check it before `uncompress`, which trusts it. */
@@ -41,15 +30,6 @@ export function claimedLength(packed: Buffer): number | undefined {
 
 /** Undefined if the block is corrupt. */
 export function uncompress(packed: Buffer, length: number): Buffer | undefined {
-  if (length < LIBRARY_FROM_BYTES.block) return uncompressSmall(packed, length);
-  try {
-    return uncompressSync(packed, { asBuffer: true }) as Buffer;
-  } catch {
-    return undefined;
-  }
-}
-
-function uncompressSmall(packed: Buffer, length: number): Buffer | undefined {
   const block = Buffer.allocUnsafe(length);
   let [at, filled] = [0, 0];
   while ((packed[at++] as number) >= 0x80);

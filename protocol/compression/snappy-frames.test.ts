@@ -2,7 +2,8 @@ import { expect, test } from '@jest/globals';
 import fc from 'fast-check';
 import { cutAt, cuts, everySplit, mutated, SEEDED } from '../../test/support/splits.js';
 import { OK_FRAME } from '../frames.js';
-import { SnappyDecoder, SnappyEncoder, SnappyError } from './snappy.js';
+import { SnappyDecoder, SnappyEncoder, SnappyError } from './snappy-frames.js';
+import { nativeBlocks } from './snappy.js';
 
 const hex = (text: string) => Buffer.from(text.replaceAll(' ', ''), 'hex');
 const IDENTIFIER = 'ff 06 00 00 73 4e 61 50 70 59';
@@ -10,7 +11,7 @@ const IDENTIFIER = 'ff 06 00 00 73 4e 61 50 70 59';
 const OK_CHUNK = '01 0e 00 00 26 98 2b cf 00 00 00 06 00 00 00 00 4f 4b';
 
 function decode(chunks: Buffer[]) {
-  const decoder = new SnappyDecoder();
+  const decoder = new SnappyDecoder(nativeBlocks);
   const blocks: Buffer[] = [];
   let refusal: string | undefined;
   try {
@@ -23,7 +24,7 @@ function decode(chunks: Buffer[]) {
 }
 
 function encode(writes: string[]) {
-  const encoder = new SnappyEncoder();
+  const encoder = new SnappyEncoder(nativeBlocks);
   return Buffer.concat(writes.map((text) => encoder.encode(Buffer.from(text, 'latin1'))));
 }
 
@@ -34,7 +35,7 @@ const write = (mostRepeats: number) =>
 const writes = fc.array(write(20), { minLength: 1, maxLength: 4 });
 
 test("writes Go's first OK, and reads it past padding and a repeated identifier", () => {
-  expect(new SnappyEncoder().encode(OK_FRAME)).toEqual(hex(IDENTIFIER + OK_CHUNK));
+  expect(new SnappyEncoder(nativeBlocks).encode(OK_FRAME)).toEqual(hex(IDENTIFIER + OK_CHUNK));
   const stream = hex([IDENTIFIER, OK_CHUNK, 'fe 02 00 00 aa bb', IDENTIFIER, OK_CHUNK].join(''));
   expect(decode([stream]).blocks).toEqual(Array(2).fill(OK_FRAME.toString('latin1')));
 });
