@@ -1,6 +1,7 @@
 import { parseAddress } from '../../protocol/address.js';
 import type { DeadLetterNote } from '../../protocol/dead-letters.js';
 import { FrameType, HEARTBEAT_FRAME, MessageField } from '../../protocol/frames.js';
+import { Deadline } from '../deadline.js';
 import { ConnectionError, reasonOf, ServerError } from '../errors.js';
 import type { ConnectionSettings } from './options.js';
 import { Wire } from './wire.js';
@@ -47,8 +48,8 @@ export class Connection {
 
   private readonly lifetime = new AbortController();
   private readonly awaited: AnswerCallback[] = [];
-  private readonly silence: NodeJS.Timeout;
-  private readonly overdue: NodeJS.Timeout;
+  private readonly silence: Deadline;
+  private readonly overdue: Deadline;
   private failure: Failure | undefined;
   /** It describes the next message. */
   private note: DeadLetterNote | undefined;
@@ -69,13 +70,13 @@ export class Connection {
         this.destroy(cause ? reasonOf(cause) : 'the node closed the connection', cause);
       },
     });
-    this.silence = setTimeout(() => {
+    this.silence = new Deadline(2 * heartbeatIntervalMs, () => {
       this.destroy(`silent for ${2 * heartbeatIntervalMs} ms`);
-    }, 2 * heartbeatIntervalMs);
-    this.overdue = setTimeout(() => {
+    });
+    this.overdue = new Deadline(answerTimeoutMs, () => {
       if (this.awaited.length === 0 && !this.isEnding) return;
       this.destroy(`no answer within ${answerTimeoutMs} ms`);
-    }, answerTimeoutMs);
+    });
   }
 
   get isOpen(): boolean {
@@ -97,7 +98,7 @@ export class Connection {
       process.nextTick(callback, this.lossAfter(this.failure));
       return;
     }
-    if (this.awaited.push(callback) === 1) this.overdue.refresh();
+    if (this.awaited.push(callback) === 1) this.overdue.restart();
     this.wire.write(command);
   }
 
@@ -114,7 +115,7 @@ export class Connection {
   async end(): Promise<void> {
     if (this.isOpen && !this.isEnding) {
       this.isEnding = true;
-      this.overdue.refresh();
+      this.overdue.restart();
       this.wire.end();
     }
     await this.closed;
@@ -126,7 +127,7 @@ export class Connection {
 
   private receive(frame: Buffer): void {
     if (this.failure) return;
-    this.silence.refresh();
+    this.silence.restart();
     const type = frame.readInt32BE(MessageField.type);
     if (type === FrameType.message) {
       if (frame.length < MessageField.body) throw new Error('a message frame is cut short');
@@ -145,7 +146,7 @@ export class Connection {
   }
 
   private answer(answer: string | ServerError): void {
-    this.overdue.refresh();
+    this.overdue.restart();
     this.awaited.shift()?.(answer);
   }
 
@@ -160,8 +161,8 @@ export class Connection {
   private fail(failure: Failure): void {
     if (this.failure) return;
     this.failure = failure;
-    clearTimeout(this.silence);
-    clearTimeout(this.overdue);
+    this.silence.cancel();
+    this.overdue.cancel();
     this.wire.destroy();
     this.lifetime.abort(failure);
     const loss = this.lossAfter(failure);

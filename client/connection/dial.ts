@@ -1,7 +1,9 @@
 import { commandWithBody } from '../../protocol/commands.js';
 import type { Codec } from '../../protocol/compression/codec.js';
 import { deflateCodec } from '../../protocol/compression/deflate.js';
+import { portableSnappyCodec } from '../../protocol/compression/portable-snappy.js';
 import { NSQD_MAGIC } from '../../protocol/frames.js';
+import { Deadline } from '../deadline.js';
 import { HandshakeError, NsqError, reasonOf, ServerError } from '../errors.js';
 import { Connection } from './connection.js';
 import type { ConnectionSettings } from './options.js';
@@ -39,7 +41,7 @@ export async function dial(
   const giveUp = (): void => {
     connection.destroy(`not connected within ${settings.answerTimeoutMs} ms`);
   };
-  const deadline = setTimeout(giveUp, settings.answerTimeoutMs);
+  const deadline = new Deadline(settings.answerTimeoutMs, giveUp);
   signal?.addEventListener('abort', giveUp);
   try {
     if (signal?.aborted) giveUp();
@@ -57,7 +59,7 @@ export async function dial(
     }
     throw new HandshakeError(`${address}: ${reasonOf(cause)}`, { cause });
   } finally {
-    clearTimeout(deadline);
+    deadline.cancel();
     signal?.removeEventListener('abort', giveUp);
   }
 }
@@ -93,7 +95,7 @@ async function shakeHands(connection: Connection, settings: ConnectionSettings):
     await wire.addTls(tls, connection.signal);
     await step(connection);
   }
-  const codec = await codecFor(reply);
+  const codec = codecFor(reply);
   if (codec) {
     wire.addCompression(codec);
     await step(connection);
@@ -117,10 +119,7 @@ function step(connection: Connection, command: Buffer | string = ''): Promise<st
   });
 }
 
-async function codecFor(reply: IdentifyReply): Promise<Codec | undefined> {
+function codecFor(reply: IdentifyReply): Codec | undefined {
   if (reply.deflate) return deflateCodec(reply.deflate_level ?? 6);
-  // Native modules, so they load only for those who use them.
-  return reply.snappy
-    ? (await import('../../protocol/compression/snappy.js')).snappyCodec()
-    : undefined;
+  return reply.snappy ? portableSnappyCodec() : undefined;
 }

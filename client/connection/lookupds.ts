@@ -1,6 +1,7 @@
 import { Agent } from 'node:https';
 import { createSecureContext } from 'node:tls';
 import { parseHttpAddress } from '../../protocol/address.js';
+import { Deadline } from '../deadline.js';
 import { ConnectionError, HandshakeError, reasonOf } from '../errors.js';
 import { ApiError, NoAnswerError, withoutCredentials } from '../http/endpoint.js';
 import { LookupdApi } from '../http/lookupd-api.js';
@@ -47,23 +48,25 @@ export class Lookupds {
     const answers = new Map<string, string[]>();
     const failures: ConnectionError[] = [];
     let isOver = false;
-    let timer: NodeJS.Timeout | undefined;
-    await new Promise<unknown>((resolve) => {
+    let stragglers: Deadline | undefined;
+    await new Promise<void>((resolve) => {
       const calls = [...this.apis].map(async ([label, apiWith]) => {
         try {
           const answer = await ask(apiWith(signal));
           (isOver ? this.late : answers).set(label, answer);
-          timer ??= setTimeout(resolve, STRAGGLER_MS);
+          stragglers ??= new Deadline(STRAGGLER_MS, resolve);
         } catch (error) {
           const failure = failureOf(label, error);
           if (!isOver) failures.push(failure);
           else if (!signal.aborted) this.settings.report(failure);
         }
       });
-      void Promise.all(calls).then(resolve);
+      void Promise.all(calls).then(() => {
+        resolve();
+      });
     });
     isOver = true;
-    clearTimeout(timer);
+    stragglers?.cancel();
     const [first] = failures;
     if (first && answers.size === 0) {
       const areMixUps = failures.every(({ cause }) => cause instanceof HandshakeError);

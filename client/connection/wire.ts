@@ -101,7 +101,8 @@ export class Wire {
     }
   }
 
-  private readonly flush = (): void => {
+  /** Sends what was written, without waiting for the end of the tick. */
+  readonly flush = (): void => {
     const { output, stream } = this;
     this.output = [];
     if (output.length === 0 || !stream.writable) return;

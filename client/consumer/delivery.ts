@@ -110,6 +110,11 @@ export class Delivery extends ReceivedContent implements Message, InFlight {
   }
 
   touch(): void {
+    this.queueTouch();
+    this.#link.sendTouches();
+  }
+
+  queueTouch(): void {
     if (this.isAnswered) return;
     this.#touchedAt = performance.now();
     this.#link.connection.send(`TOUCH ${this.id}\n`);

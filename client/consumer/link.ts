@@ -24,7 +24,8 @@ export interface InFlight {
   readonly timeLeftMs: number;
   /** A handler has had it. */
   readonly isBegun: boolean;
-  touch(): void;
+  /** Restarts its timeout, with the next write. */
+  queueTouch(): void;
   requeue(): void;
 }
 
@@ -45,6 +46,8 @@ export class Link implements Shareholder {
     readonly connection: Connection,
     readonly subscription: Subscription,
     private readonly onAnswer: () => void,
+    /** Call after a touch whose handler may keep the event loop from turning. */
+    readonly sendTouches: () => void,
   ) {
     void connection.closed.then((reason) => {
       this.lifetime.abort(reason);

@@ -34,6 +34,6 @@ export interface Message extends Content {
   release(): void;
   /** Makes it a dead letter at once. The reason is cut at 1,024 bytes. */
   reject(reason?: string | Error): void;
-  /** Restarts its timeout. */
+  /** Restarts its timeout. It is sent at once, so a handler that computes need not yield. */
   touch(): void;
 }

@@ -25,9 +25,13 @@ export interface SubscriberOptions extends Subscription {
 
 const TOUCHES_PER_TIMEOUT = 3;
 
+const touchIntervalMs = ({ connection }: Link): number =>
+  connection.terms.messageTimeoutMs / TOUCHES_PER_TIMEOUT;
+
 /** One channel on many nodes, feeding a limited number of handlers. */
 export class Subscriber {
-  private readonly links = new Set<Link>();
+  /** Each with the time at which its messages were last touched. */
+  private readonly links = new Map<Link, number>();
   private readonly overdue = new WeakSet<InFlight>();
   private readonly dispatcher: Dispatcher;
   private readonly flow: FlowControl;
@@ -56,7 +60,7 @@ export class Subscriber {
   }
 
   get nodes(): string[] {
-    return [...this.links].map(({ connection }) => connection.address);
+    return [...this.links.keys()].map(({ connection }) => connection.address);
   }
 
   /** Waiting for a topic that no node has yet is no fault. */
@@ -82,17 +86,22 @@ export class Subscriber {
     for (const delivery of this.dispatcher.take(() => true)) delivery.release();
     await this.watch.stop();
     // Its answer comes behind every message that was already on its way.
-    const left = [...this.links].map(({ connection }) => connection.ask('CLS\n'));
+    const left = [...this.links.keys()].map(({ connection }) => connection.ask('CLS\n'));
     await Promise.all([Promise.allSettled(left), this.handlersDone()]);
-    await Promise.all([...this.links].map((link) => link.end()));
+    await Promise.all([...this.links.keys()].map((link) => link.end()));
   }
 
   private async join(address: string, signal: AbortSignal): Promise<Connection> {
     const { topic, channel, settings } = this.options;
     const subscribe = (one: Connection): Promise<string> => one.ask(`SUB ${topic} ${channel}\n`);
     const connection = await dial(address, settings, signal, subscribe);
-    const link = new Link(connection, this.options, this.flow.refresh.bind(this.flow));
-    const toucher = this.keepTouching(link);
+    const link = new Link(
+      connection,
+      this.options,
+      this.flow.refresh.bind(this.flow),
+      this.sendTouches.bind(this),
+    );
+    const toucher = setInterval(this.touchMessagesOf.bind(this), touchIntervalMs(link), link);
     connection.onMessage = (frame, note) => {
       const delivery = new Delivery(frame, note, link);
       link.hold(delivery);
@@ -105,23 +114,32 @@ export class Subscriber {
       this.dispatcher.take((delivery) => delivery.link === link);
       this.flow.remove(link);
     });
-    this.links.add(link);
+    this.links.set(link, performance.now());
     this.flow.add(link);
     return connection;
   }
 
   /** A message that waits is handed back before the node's limit on touches would time it out. */
-  private keepTouching(link: Link): NodeJS.Timeout {
-    const intervalMs = link.connection.terms.messageTimeoutMs / TOUCHES_PER_TIMEOUT;
+  private touchMessagesOf(link: Link): void {
+    this.links.set(link, performance.now());
     const isExpiring = (delivery: Delivery): boolean =>
-      delivery.link === link && delivery.lifeLeftMs < 2 * intervalMs;
-    return setInterval(() => {
-      for (const delivery of this.dispatcher.take(isExpiring)) delivery.release();
-      for (const message of link.unanswered) {
-        if (this.options.autoTouch || !message.isBegun) message.touch();
-        if (message.isBegun && message.timeLeftMs <= 0) this.reportOverdue(message);
-      }
-    }, intervalMs);
+      delivery.link === link && delivery.lifeLeftMs < 2 * touchIntervalMs(link);
+    for (const delivery of this.dispatcher.take(isExpiring)) delivery.release();
+    for (const message of link.unanswered) {
+      if (this.options.autoTouch || !message.isBegun) message.queueTouch();
+      if (message.isBegun && message.timeLeftMs <= 0) this.reportOverdue(message);
+    }
+  }
+
+  /**
+   * While a handler computes, no timer fires and no tick ends. So its touch also takes along the
+   * touches that are due for the messages behind it, and the answers that are waiting to leave.
+   */
+  private sendTouches(): void {
+    for (const [link, touchedAt] of this.links) {
+      if (performance.now() - touchedAt >= touchIntervalMs(link)) this.touchMessagesOf(link);
+      link.connection.wire.flush();
+    }
   }
 
   /** A handler that hangs keeps its place, so a consumer could come to a stop in silence. */

@@ -1,6 +1,7 @@
 import http from 'node:http';
 import * as https from 'node:https';
 import { parseHttpAddress } from '../../protocol/address.js';
+import { Deadline } from '../deadline.js';
 import { reasonOf } from '../errors.js';
 import { lookup } from '../net/dns.js';
 import { notHttpPort } from '../net/wrong-port.js';
@@ -152,20 +153,22 @@ async function exchange(
     url.protocol === 'https:'
       ? https.request(url, { method, agent: options.httpsAgent, headers, signal, lookup })
       : http.request(url, { method, agent, headers, signal, lookup });
-  let deadline: NodeJS.Timeout | undefined;
-  let connectDeadline: NodeJS.Timeout | undefined;
+  let deadline: Deadline | undefined;
+  let connectDeadline: Deadline | undefined;
   try {
     return await new Promise<Reply>((resolve, reject) => {
       const fail = (error: Error): void => {
         reject(error);
         request.destroy();
       };
-      deadline = setTimeout(fail, timeoutMs, new Error(`no answer within ${timeoutMs} ms`));
+      deadline = new Deadline(timeoutMs, () => {
+        fail(new Error(`no answer within ${timeoutMs} ms`));
+      });
       if (connectTimeoutMs !== undefined) {
-        connectDeadline = setTimeout(() => {
+        connectDeadline = new Deadline(connectTimeoutMs, () => {
           if (!request.socket?.connecting) return;
           fail(new Error(`no connection within ${connectTimeoutMs} ms`));
-        }, connectTimeoutMs);
+        });
       }
       request.on('error', fail).on('response', (response) => {
         readBody(response).then((text) => {
@@ -175,8 +178,8 @@ async function exchange(
       request.end(body);
     });
   } finally {
-    clearTimeout(deadline);
-    clearTimeout(connectDeadline);
+    deadline?.cancel();
+    connectDeadline?.cancel();
   }
 }
 

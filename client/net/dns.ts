@@ -1,6 +1,7 @@
 import type { LookupAddress } from 'node:dns';
 import { lookup as systemLookup, Resolver } from 'node:dns/promises';
 import { isIP, type LookupFunction } from 'node:net';
+import { Deadline } from '../deadline.js';
 import { addressesInHosts, namesToTry, readSystemFile } from './name-files.js';
 
 /** For each server and name. The second try waits twice as long. */
@@ -46,12 +47,12 @@ async function query(
   const resolver = new Resolver(QUERY);
   if (servers) resolver.setServers(servers);
   const failures: unknown[] = [];
-  let impatience: NodeJS.Timeout | undefined;
+  let impatience: Deadline | undefined;
   const ask = async (family: 4 | 6): Promise<LookupAddress[]> => {
     try {
       const addresses = await (family === 4 ? resolver.resolve4(name) : resolver.resolve6(name));
       if (addresses.length > 0) {
-        impatience ??= setTimeout(resolver.cancel.bind(resolver), OTHER_FAMILY_MS);
+        impatience ??= new Deadline(OTHER_FAMILY_MS, resolver.cancel.bind(resolver));
       }
       return addresses.map((address) => ({ address, family }));
     } catch (error) {
@@ -60,7 +61,7 @@ async function query(
     }
   };
   const addresses = (await Promise.all([ask(4), ask(6)])).flat();
-  clearTimeout(impatience);
+  impatience?.cancel();
   return addresses.length === 0 && failures.includes(NO_ANSWER) ? NO_ANSWER : addresses;
 }
 
@@ -90,12 +91,14 @@ export function resolveHost(host: string): Promise<LookupAddress[]> {
 /** Whether `host` has an address within `ms`. The lookup goes on either way. */
 export function resolvesWithin(host: string, ms: number): Promise<boolean> {
   return new Promise((resolve) => {
-    const timer = setTimeout(resolve, ms, false);
+    const deadline = new Deadline(ms, () => {
+      resolve(false);
+    });
     void resolveHost(host)
       .then(Boolean, () => false)
       .then(resolve)
       .finally(() => {
-        clearTimeout(timer);
+        deadline.cancel();
       });
   });
 }

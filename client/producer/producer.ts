@@ -1,6 +1,7 @@
 import { seal, type MessageHeaders } from '../../protocol/envelope.js';
 import { validName, wholeNumber } from '../arguments.js';
 import { connectionSettings, type ConnectionSettings } from '../connection/options.js';
+import { Deadline } from '../deadline.js';
 import { ClosedError, PublishError, TimeoutError } from '../errors.js';
 import { checkHeaders, withTraceContext } from '../headers.js';
 import { delayIn, warnOfUnknown, type OptionNames } from '../option-names.js';
@@ -149,7 +150,7 @@ export class Producer {
     const { outbox, timeoutMs } = this;
     return new Promise((resolve, reject) => {
       const settle = (error?: Error): void => {
-        clearTimeout(deadline);
+        deadline.cancel();
         unwatch?.();
         if (error === undefined) resolve();
         else reject(error);
@@ -158,9 +159,9 @@ export class Producer {
       const publication = new Publication(topic, bodies, delayMs, settle);
       outbox.add(publication);
       this.pending++;
-      const deadline = setTimeout(() => {
+      const deadline = new Deadline(timeoutMs, () => {
         outbox.fail(publication, new TimeoutError('OK', timeoutMs, outbox.uplink.obstacle));
-      }, timeoutMs);
+      });
       const unwatch =
         signal &&
         onAbort(signal, () => {

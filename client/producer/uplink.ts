@@ -1,5 +1,6 @@
 import type { Connection, Failure } from '../connection/connection.js';
 import { isRejection } from '../connection/dial.js';
+import { Deadline } from '../deadline.js';
 import { TimeoutError, type ClosedError } from '../errors.js';
 import type { Failover } from './failover.js';
 
@@ -44,14 +45,14 @@ export class Uplink {
     if (this.watch()) return;
     await new Promise<void>((resolve, reject) => {
       const settle = (error?: Error): void => {
-        clearTimeout(deadline);
+        deadline.cancel();
         this.waiters.delete(settle);
         if (error) reject(error);
         else resolve();
       };
-      const deadline = setTimeout(() => {
+      const deadline = new Deadline(timeoutMs, () => {
         settle(new TimeoutError('connection', timeoutMs, this.obstacle));
-      }, timeoutMs);
+      });
       this.waiters.add(settle);
     });
   }

@@ -1,4 +1,5 @@
 import type { Opened, ReplyHeader } from '../../protocol/envelope.js';
+import { Deadline } from '../deadline.js';
 import { BufferFullError } from '../errors.js';
 import { bytesOf } from '../producer/publication.js';
 import type { Call, Collector } from './call.js';
@@ -21,7 +22,7 @@ export class SingleCollector implements Collector {
 /** Takes the first reply of each queue group, however often that got the request. */
 export class GroupCollector implements Collector {
   private readonly answered = new Set<string>();
-  private stall: NodeJS.Timeout | undefined;
+  private stall: Deadline | undefined;
 
   constructor(
     private readonly maxReplies: number,
@@ -34,7 +35,7 @@ export class GroupCollector implements Collector {
     call.replies.put(new ReceivedReply(reply));
     this.stop();
     if (this.answered.size === this.maxReplies) call.end();
-    else if (this.stallMs !== undefined) this.stall = setTimeout(call.end, this.stallMs);
+    else if (this.stallMs !== undefined) this.stall = new Deadline(this.stallMs, call.end);
   }
 
   awaited(): undefined {
@@ -42,7 +43,7 @@ export class GroupCollector implements Collector {
   }
 
   stop(): void {
-    clearTimeout(this.stall);
+    this.stall?.cancel();
   }
 }
 

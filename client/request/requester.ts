@@ -4,6 +4,7 @@ import { MessageField } from '../../protocol/frames.js';
 import { validName, wholeNumber } from '../arguments.js';
 import type { Connection, Failure } from '../connection/connection.js';
 import { connectionSettings, UNBUFFERED, type ConnectionSettings } from '../connection/options.js';
+import { Deadline } from '../deadline.js';
 import {
   ClosedError,
   NoRespondersError,
@@ -150,7 +151,8 @@ export class Requester {
     if (headers ?? this.settings.usesHeaders) header.headers = withTraceContext(headers, operation);
     const call = new Call(topic, seal(header, body), collector, (failure) => {
       if (!this.calls.delete(token)) return;
-      for (const timer of [deadline, call.retry]) clearTimeout(timer);
+      deadline.cancel();
+      clearTimeout(call.retry);
       collector.stop?.();
       unwatch();
       if (call.publication) this.outbox.withdraw(call.publication);
@@ -159,9 +161,9 @@ export class Requester {
       call.replies.end();
       operation?.end(failure);
     });
-    const deadline = setTimeout(() => {
+    const deadline = new Deadline(timeoutMs, () => {
       call.end(this.lateness(call, collector, timeoutMs));
-    }, timeoutMs);
+    });
     const unwatch = onAbort(signal, () => {
       call.end({ reason: signal?.reason });
     });

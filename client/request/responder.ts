@@ -76,11 +76,13 @@ export async function serve(options: ServeOptions, handler: RequestHandler): Pro
   return responder;
 }
 
-class Service implements Responder {
+/** What `serve` starts. Nest's transport starts it paused while its application is not ready. */
+export class Service implements Responder {
   private readonly subscriber: Subscriber;
   private readonly answerer: Answerer;
   private readonly onMessage: MessageHandler | undefined;
   private readonly report: (error: Error) => void;
+  private isPaused = false;
   private unwatch: (() => void) | undefined;
   private closing: Promise<void> | undefined;
 
@@ -104,7 +106,7 @@ class Service implements Responder {
       // Every node, with the topic or not: it must be there before the first request is.
       listNodes: (signal) => directory.nodes(signal),
       awaitsList: false,
-      capacity: () => concurrency,
+      capacity: () => (this.isPaused ? 0 : concurrency),
       handle: this.handle.bind(this),
     });
   }
@@ -127,6 +129,16 @@ class Service implements Responder {
       await this.close();
       throw error;
     }
+  }
+
+  pause(): void {
+    this.isPaused = true;
+    this.subscriber.refresh();
+  }
+
+  resume(): void {
+    this.isPaused = false;
+    this.subscriber.refresh();
   }
 
   close(): Promise<void> {

@@ -1,6 +1,7 @@
 import { describe } from '@jest/globals';
 import { addressSuite } from './address-suite.js';
 import { badDaySuite } from './bad-day-suite.js';
+import { busySuite } from './busy-suite.js';
 import { churnSuite } from './churn-suite.js';
 import type { Cluster } from './cluster.js';
 import { consumerSuite } from './consumer-suite.js';
@@ -25,6 +26,7 @@ export function clientSuite(cluster: Cluster) {
 export function slowClientSuite(cluster: Cluster) {
   describe('addresses', () => addressSuite(cluster));
   describe('workers', () => workerSuite(cluster));
+  describe('busy handlers', () => busySuite(cluster));
   describe('a bad day', () => badDaySuite(cluster));
   describe('sending', () => sendingSuite(cluster));
 }

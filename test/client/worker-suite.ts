@@ -2,11 +2,10 @@ import { getEventListeners, once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import { DoNotRetryError, type Message } from '../../client/index.js';
+import { blockFor } from '../support/block.js';
 import { eventually } from '../support/eventually.js';
 import { channelStats, createQueues, numbered } from '../support/queues.js';
 import { gate, textsOf, untilLength, type Cluster, type Node } from './cluster.js';
-
-const blockFor = (ms: number) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
 
 export function workerSuite(cluster: Cluster) {
   async function topicWith(bodies: string[], nodes: Node[] = [cluster.a]) {
