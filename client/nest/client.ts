@@ -16,7 +16,7 @@ import {
 import { NsqRecord, type NsqRecordOptions } from './record.js';
 import { RPC_EXCEPTION } from './replies.js';
 import { StatusWatch, type NsqEvents } from './status.js';
-import { topicOf } from './topic-names.js';
+import { refuseWildcards, topicOf } from './topic-names.js';
 
 /** Those of a `Producer` and a `Requester`, except that `timeoutMs` is 60 s by default. */
 export interface NsqClientOptions extends ProducerOptions, RequesterOptions, FormatOptions {}
@@ -136,6 +136,7 @@ export class NsqClient extends ClientProxy<NsqEvents> {
     packet: ReadPacket,
     hasEnvelope: boolean,
   ): Promise<{ topic: string; body: Body; options: NsqRecordOptions }> {
+    refuseWildcards(packet.pattern);
     const topic = topicOf(this.normalizePattern(packet.pattern as MsPattern));
     const given: unknown = packet.data;
     const record: NsqRecord = given instanceof NsqRecord ? given : new NsqRecord(given);

@@ -11,7 +11,13 @@ import { DoNotRetryError, reasonOf, ResponderError } from '../errors.js';
 import { only, warnOfUnknown } from '../option-names.js';
 import { Answerer } from '../request/answerer.js';
 import type { IncomingRequest } from '../request/incoming-request.js';
-import { serve, SERVE_OPTIONS, type Responder, type ServeOptions } from '../request/responder.js';
+import { SERVE_OPTIONS, Service, type Responder, type ServeOptions } from '../request/responder.js';
+import {
+  INIT_BEGINS_WITHIN_MS,
+  isApplicationReady,
+  watchApplications,
+  whenApplicationReady,
+} from './application-ready.js';
 import { BodyFormat } from './body-format.js';
 import { NsqContext } from './context.js';
 import { isFinal, witnessDefaultFilter } from './do-not-retry.js';
@@ -24,7 +30,7 @@ import {
   type NsqServerOptions,
 } from './server-options.js';
 import { StatusWatch, type NsqEvents, type NsqStatus } from './status.js';
-import { topicOf } from './topic-names.js';
+import { refuseWildcards, topicOf } from './topic-names.js';
 
 /** Binds a handler to this transport alone, as in `@EventPattern('orders', NSQ_TRANSPORT)`. */
 export const NSQ_TRANSPORT = Symbol.for('nsqube.transport');
@@ -51,6 +57,7 @@ interface Route extends NsqServerOptions {
  */
 export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTransportStrategy {
   static {
+    watchApplications();
     witnessDefaultFilter();
   }
 
@@ -61,11 +68,14 @@ export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTra
 
   private readonly watch = new StatusWatch(this._status$);
   private readonly format: BodyFormat;
-  private subscribers: (Consumer | Responder)[] = [];
+  private subscribers: (Consumer | Service)[] = [];
+  private readonly givenPatterns: unknown[] = [];
   private answerers: Answerer[] = [];
   private lifetime: AbortController | undefined;
   private starting: Promise<unknown> | undefined;
   private isListening = false;
+  /** Subscribers start paused, as the application is not ready. */
+  private isHeld = false;
 
   constructor(private readonly options: NsqServerOptions) {
     super();
@@ -82,18 +92,19 @@ export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTra
     return this.isListening && this.subscribers.every((one) => one.isConnected);
   }
 
+  override addHandler(...args: Parameters<Server['addHandler']>): void {
+    super.addHandler(...args);
+    // Only `listen` can report a refusal, and by then Nest has made `{}` of a RegExp.
+    this.givenPatterns.push(args[0]);
+  }
+
   async listen(callback: (error?: unknown) => void): Promise<void> {
     const { signal } = (this.lifetime = new AbortController());
-    const starts = [...this.messageHandlers].map(async ([pattern, handler]) => {
-      // Other extras may be meant for other transports.
-      const extras = only<NsqHandlerOptions>(HANDLER_OPTIONS, handler.extras ?? {});
-      const onError = this.options.onError ?? this.logError.bind(this);
-      const topic = topicOf(pattern);
-      const route = { ...this.options, ...extras, onError, pattern, handler, topic, signal };
-      await (handler.isEventHandler ? this.consume(route) : this.serve(route));
-    });
-    this.starting = Promise.allSettled(starts);
+    this.isHeld = !isApplicationReady(this);
     try {
+      this.givenPatterns.forEach(refuseWildcards);
+      const starts = [...this.messageHandlers].map((entry) => this.start(...entry, signal));
+      this.starting = Promise.allSettled(starts);
       await Promise.all(starts);
       signal.throwIfAborted();
     } catch (error) {
@@ -104,6 +115,7 @@ export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTra
       return;
     }
     this.isListening = true;
+    if (this.isHeld) whenApplicationReady(this, signal, this.release.bind(this));
     this.watch.start(() => this.isConnected);
     callback();
   }
@@ -130,6 +142,19 @@ export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTra
     return [...this.subscribers] as Subscribers;
   }
 
+  private async start(
+    pattern: string,
+    handler: PatternHandler,
+    signal: AbortSignal,
+  ): Promise<void> {
+    // Other extras may be meant for other transports.
+    const extras = only<NsqHandlerOptions>(HANDLER_OPTIONS, handler.extras ?? {});
+    const onError = this.options.onError ?? this.logError.bind(this);
+    const topic = topicOf(pattern);
+    const route = { ...this.options, ...extras, onError, pattern, handler, topic, signal };
+    await (handler.isEventHandler ? this.consume(route) : this.serve(route));
+  }
+
   private async consume(route: Route): Promise<void> {
     const { maxAttempts, maxInFlight = 100, backoff = false } = route;
     if (maxAttempts !== undefined) wholeNumber('maxAttempts', maxAttempts);
@@ -150,7 +175,7 @@ export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTra
       connectionSettings(options),
       route.maxReplyBytes,
     );
-    this.subscribers.push(consumer);
+    this.adopt(consumer);
     this.answerers.push(answerer);
     await consumer.start(async (message) => {
       const request = message instanceof Delivery && openRequest(message.wholeBody);
@@ -169,7 +194,24 @@ export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTra
       headers: true,
       onMessage: (message: Message) => this.runEvent(route, message),
     };
-    this.subscribers.push(await serve(options, (request) => this.runRequest(route, request)));
+    const responder = new Service(options, (request) => this.runRequest(route, request));
+    this.adopt(responder);
+    await responder.start(route.signal);
+  }
+
+  /** A paused subscriber still creates its channel, so what is published meanwhile waits there. */
+  private adopt(subscriber: Consumer | Service): void {
+    this.subscribers.push(subscriber);
+    if (this.isHeld) subscriber.pause();
+  }
+
+  private release(isInitialised: boolean): void {
+    if (!isInitialised) {
+      this.logger.warn(
+        `Consuming although no onModuleInit hook has run: call app.listen() or app.init() within ${INIT_BEGINS_WITHIN_MS} ms of startAllMicroservices()`,
+      );
+    }
+    for (const subscriber of this.subscribers) subscriber.resume();
   }
 
   private async runEvent(route: Route, message: Message): Promise<void> {
@@ -198,6 +240,8 @@ export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTra
   /** Runs a handler with its guards, pipes and filters, between the hooks of instrumentation. */
   private run({ handler }: Route, data: unknown, context: NsqContext): Observable<unknown> {
     const transport = this.transportId ?? NSQ_TRANSPORT;
+    // Nest has both hooks only from 11.1.4 on.
+    const startHook = this.onProcessingStartHook as typeof this.onProcessingStartHook | undefined;
     const endHook = this.onProcessingEndHook as typeof this.onProcessingEndHook | undefined;
     const responses = defer(async () =>
       this.transformToObservable(await handler(data, context)),
@@ -211,12 +255,14 @@ export class NsqServer extends Server<NsqEvents, NsqStatus> implements CustomTra
       finalize(() => endHook?.call(this, transport, context)),
     );
     return new Observable((subscriber) => {
-      this.onProcessingStartHook(transport, context, () => {
+      const proceed = (): Promise<void> => {
         responses.subscribe(subscriber);
         return new Promise<void>((resolve) => {
           subscriber.add(resolve);
         });
-      });
+      };
+      if (startHook) startHook.call(this, transport, context, proceed);
+      else void proceed();
     });
   }
 
