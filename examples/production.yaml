@@ -43,9 +43,10 @@ metadata:
 spec:
   cluster: events
   channels:
-    # What fails ten times waits in payments.ledger.dead.
+    # What fails five times waits in payments.ledger.dead. With a higher limit, go-nsq and pynsq
+    # would drop the message first, unless their own limit is turned off.
     - name: ledger
-      limits: { maxAttempts: 10 }
+      limits: { maxAttempts: 5 }
     # If this one falls behind, it loses old messages instead of filling the volumes.
     - name: analytics
       limits: { maxDepth: 1000000, whenFull: DropOldest, maxAge: 24h }
