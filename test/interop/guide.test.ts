@@ -3,9 +3,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { afterEach, expect, test } from '@jest/globals';
-import { binPath, Sandbox } from '../support/daemons.js';
+import { Sandbox } from '../support/daemons.js';
 import { eventually } from '../support/eventually.js';
-import { CHECKOUT } from './user-shell.js';
+import { CHECKOUT, env as userEnv } from './user-shell.js';
 
 const GUIDE_TIMEOUT_MS = 600_000;
 const PATIENCE = { timeoutMs: 120_000 };
@@ -24,27 +24,38 @@ const steady = (output: string) =>
     .filter(Boolean)
     .sort();
 
-/** A stand-in for the checkout, whose clusters take free ports in place of the usual ones. */
+/**
+ * A stand-in for the built checkout, with the real `npx`. Its `npm` starts the cluster on free ports,
+ * and complains if it is asked for more, such as a build under the running cluster.
+ */
 function readersFolder() {
   const folder = sandbox.directory();
   for (const name of ['bin', 'node_modules', 'node_modules/@nsqube'])
     mkdirSync(`${folder}/${name}`);
-  for (const name of ['dist', 'examples']) symlinkSync(`${CHECKOUT}/${name}`, `${folder}/${name}`);
-  for (const name of ['nsqube', '@nsqube/client'])
-    symlinkSync(CHECKOUT, `${folder}/node_modules/${name}`);
+  for (const name of ['cli', 'dist', 'examples'])
+    symlinkSync(`${CHECKOUT}/${name}`, `${folder}/${name}`);
+  writeFileSync(`${folder}/package.json`, read('package.json'));
+  symlinkSync(CHECKOUT, `${folder}/node_modules/@nsqube/client`);
   symlinkSync(process.execPath, `${folder}/bin/node`);
-  const scripts = {
-    npm: `[ "$*" = ci ] && exit\n[ "$*" = start ] && exec ${JSON.parse(read('package.json')).scripts.start} --base-port=0`,
-    npx: `[ "$1" = nsqube ] && shift && exec node '${binPath('nsqube')}' "$@" $([ "$1" = dev ] && echo --base-port=0)`,
-  };
-  for (const [name, script] of Object.entries(scripts)) {
-    writeFileSync(`${folder}/bin/${name}`, `#!/bin/sh\n${script}\n`, { mode: 0o755 });
-  }
+  const npm = `#!/bin/sh
+[ "$*" = ci ] && exit
+[ "$*" = start ] && exec ${JSON.parse(read('package.json')).scripts.start} --base-port=0
+echo "npm $*" >> '${folder}/unexpected.log'
+`;
+  writeFileSync(`${folder}/bin/npm`, npm, { mode: 0o755 });
+  writeFileSync(`${folder}/unexpected.log`, '');
   return folder;
 }
 
 function type(command: string, cwd: string, lookupds: string) {
-  const env = { ...process.env, PATH: `${cwd}/bin:${process.env.PATH}`, NSQUBE_LOOKUPD: lookupds };
+  const env = {
+    ...userEnv,
+    PATH: `${cwd}/bin:${userEnv.PATH}`,
+    NSQUBE_LOOKUPD: lookupds,
+    // With an empty cache, this is the reader's first `npx`.
+    npm_config_cache: `${cwd}/npm-cache`,
+    npm_config_update_notifier: 'false',
+  };
   // In a process group of its own, as in a terminal.
   const shell = spawn('bash', ['-o', 'pipefail', '-c', command], { cwd, env, detached: true });
   const closed = once(shell, 'close');
@@ -95,7 +106,11 @@ async function followPage(page: string) {
   for (const [, kind, text] of blocks) {
     if (kind === 'sh') {
       await cluster?.pressCtrlC();
-      const started = (cluster = type(text!, folder, ''));
+      const started = (cluster = type(
+        text!.replace('npx nsqube dev', '$& --base-port=0'),
+        folder,
+        '',
+      ));
       await eventually(() => expect(started.output).toContain('Ctrl-C'), PATIENCE);
       lookupds = /NSQUBE_LOOKUPD=(\S+)/.exec(started.output)![1]!;
     } else if (kind === 'js') {
@@ -107,6 +122,7 @@ async function followPage(page: string) {
       }
     }
   }
+  expect(readFileSync(`${folder}/unexpected.log`, 'utf8')).toBe('');
   return () => type('node worker.mjs', folder, lookupds);
 }
 
