@@ -27,6 +27,7 @@ const MAY_IMPORT = {
   'daemons/nsqadmin': BELOW_DAEMONS,
   'daemons/nsqadmin/ui': ['daemons/nsqadmin/views.js', 'protocol'],
   runtime: ['client', 'protocol'],
+  testing: ['client', 'protocol'],
   client: ['protocol'],
   protocol: [],
 };

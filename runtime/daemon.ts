@@ -78,8 +78,12 @@ export async function runDaemon<Table extends DaemonFlags>(
     }
   });
   resolveNamesWithoutThreads();
-  // `nsqube dev` starts daemons with a channel. They tell it where they listen, and end with it.
-  const orphaned = once(process, 'disconnect').then(() => 'orphaned');
+  // `nsqube dev` and `@nsqube/testing` start daemons with a channel. A daemon tells its parent
+  // where it listens, and ends with it, even if the parent ended while this code was loading.
+  const isOrphan = process.send !== undefined && !process.connected;
+  const orphaned = (isOrphan ? Promise.resolve() : once(process, 'disconnect')).then(
+    () => 'orphaned',
+  );
   const state = { isStopping: false, hasStarted: false };
   const signalled = Promise.race([stopped, orphaned]).then((cause) => {
     state.isStopping = true;

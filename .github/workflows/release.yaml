@@ -94,7 +94,7 @@ jobs:
           helm push "nsqube-$VERSION.tgz" "oci://$PACKAGES/charts"
 
   client:
-    name: A GitHub release, with the client's package
+    name: A GitHub release, with the client's package and the testing package
     needs: publish
     runs-on: ubuntu-24.04
     timeout-minutes: 10
@@ -110,6 +110,6 @@ jobs:
           node-version: 24
       - run: npm ci
       - run: npm run pack:client
-      - run: gh release create "$GITHUB_REF_NAME" --verify-tag --generate-notes nsqube-client-*.tgz
+      - run: gh release create "$GITHUB_REF_NAME" --verify-tag --generate-notes nsqube-client-*.tgz nsqube-testing-*.tgz
         env:
           GH_TOKEN: ${{ github.token }}

@@ -15,9 +15,6 @@ await build({
   format: 'cjs',
   platform: 'node',
   target: 'node20.19',
-  // Jest cannot run `import()` without a flag.
-  supported: { 'dynamic-import': false },
-  define: { 'import.meta.url': '__filename' },
 });
 writeFileSync(path.join(outdir, 'package.json'), '{ "type": "commonjs" }\n');
 

@@ -21,8 +21,8 @@ const sender = new Consumer({
   requeueDelayMs: ({ attempts }) => 250 * 2 ** attempts,
   // One bad address is no reason to slow down the others.
   backoff: false,
+  // Then it is a dead letter, with the last error as its reason.
   maxAttempts: 3,
-  onGiveUp: (message) => message.reject('the mail server failed three times'),
 });
 
 // Reading a dead letter finishes it. Leave this out to keep them for a redrive.

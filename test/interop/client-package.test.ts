@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { cpSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, jest, test } from '@jest/globals';
 import { Cluster, untilLength } from '../client/cluster.js';
 import { frontOfLookupd } from '../client/bad-day-suite.js';
@@ -18,6 +18,7 @@ const COMMONJS_PROJECT = {
   '@nestjs/common': '11.2.14',
   '@nestjs/core': '11.2.14',
   '@nestjs/microservices': '11.2.12',
+  '@nestjs/platform-express': '11.1.0',
   '@opentelemetry/api': '1.10.0',
   '@opentelemetry/context-async-hooks': '3.1.2',
   '@opentelemetry/core': '3.1.2',
@@ -30,6 +31,17 @@ const COMMONJS_PROJECT = {
   rxjs: '7.8.2',
   typescript: '5.9.3',
 };
+/** The lowest release in each range of the client's peers. Nest's packages of 12.0.0 refuse each other. */
+const lowestProject = (nest: string) => ({
+  '@nestjs/common': nest,
+  '@nestjs/core': nest,
+  '@nestjs/microservices': nest,
+  '@nestjs/platform-express': nest,
+  '@opentelemetry/api': '1.7.0',
+  '@opentelemetry/sdk-trace-base': '1.21.0',
+  'reflect-metadata': '0.2.2',
+  rxjs: '7.2.0',
+});
 const INSTALL = ['install', '--no-audit', '--no-fund', '--prefer-offline'];
 const PROGRAMS = `${CHECKOUT}/test/interop/programs`;
 
@@ -39,22 +51,44 @@ const sandbox = new Sandbox();
 const root = sandbox.directory();
 const [worker, service] = [`${root}/examples/worker`, `${root}/examples/nest-service`];
 const commonjs = `${root}/commonjs`;
+const [lowest11, lowest12] = [`${root}/lowest-11`, `${root}/lowest-12`];
+const NESTS = [
+  ['11', commonjs],
+  ['12', service],
+];
+const LOWEST_NESTS = [
+  ['11.1.0', lowest11],
+  ['12.0.1', lowest12],
+];
 let tarball: string;
+let testingTarball: string;
 let workerWarnings: string;
 
 beforeAll(async () => {
   await run(root, 'node', `${CHECKOUT}/client/packaging/pack.js`);
-  tarball = `${root}/${readdirSync(root)[0]}`;
+  [tarball, testingTarball] = readdirSync(root).map((name) => `${root}/${name}`) as [
+    string,
+    string,
+  ];
   const filter = (file: string) => !/\/(node_modules|dist|package-lock\.json)$/.test(file);
   cpSync(`${CHECKOUT}/examples`, `${root}/examples`, { recursive: true, filter });
-  mkdirSync(commonjs);
-  const dependencies = { ...COMMONJS_PROJECT, '@nsqube/client': `file:${tarball}` };
-  writeFileSync(`${commonjs}/package.json`, JSON.stringify({ dependencies }));
-  const installs = [worker, service, commonjs].map((cwd) => outputsOf(cwd, 'npm', ...INSTALL));
+  for (const [folder, type, pins] of [
+    [commonjs, 'commonjs', COMMONJS_PROJECT],
+    [lowest11, 'commonjs', lowestProject('11.1.0')],
+    [lowest12, 'module', lowestProject('12.0.1')],
+  ] as const) {
+    const dependencies = { ...pins, '@nsqube/client': `file:${tarball}` };
+    mkdirSync(folder);
+    writeFileSync(`${folder}/package.json`, JSON.stringify({ type, dependencies }));
+  }
+  const installs = [worker, commonjs, lowest11, lowest12].map((cwd) =>
+    outputsOf(cwd, 'npm', ...INSTALL),
+  );
+  installs.push(outputsOf(service, 'npm', ...INSTALL, '@nestjs/platform-express@12.6.3'));
   workerWarnings = (await Promise.all(installs))[0]!.stderr;
   symlinkSync(CHECKOUT, `${commonjs}/node_modules/nsqube`);
 
-  const nestPrograms = ['nest-app.ts', 'nest-options.ts'];
+  const nestPrograms = ['nest-app.ts', 'nest-options.ts', 'nest-life-cycle.ts'];
   for (const name of nestPrograms) {
     cpSync(`${PROGRAMS}/${name}`, `${service}/src/${name}`);
     cpSync(`${PROGRAMS}/${name}`, `${commonjs}/${name}`);
@@ -65,6 +99,8 @@ beforeAll(async () => {
     run(service, 'npm', 'run', 'build'),
     tsc(`${asNest11} --outDir dist ${nestPrograms.join(' ')}`),
   ]);
+  cpSync(`${commonjs}/dist`, `${lowest11}/dist`, { recursive: true });
+  cpSync(`${service}/dist`, `${lowest12}/dist`, { recursive: true });
 }, INSTALL_TIMEOUT_MS);
 afterAll(() => sandbox.cleanUp());
 
@@ -72,15 +108,28 @@ const tool = (name: string, ...args: string[]) =>
   run(commonjs, `node_modules/.bin/${name}`, ...args);
 const tsc = (flags: string) => tool('tsc', '--strict', '--types', 'node', ...flags.split(' '));
 
-test('installed, it takes under 5 MB and gives no warning', async () => {
-  const kibibytes = parseInt(await run(worker, 'du', '-sk', 'node_modules'));
+test('installed, it takes under 5 MB, needs no other package and gives no warning', async () => {
+  const installed = `${worker}/node_modules/@nsqube/client`;
+  const kibibytes = parseInt(await run(installed, 'du', '-sk'));
+  expect(
+    JSON.parse(readFileSync(`${installed}/package.json`, 'utf8')).dependencies,
+  ).toBeUndefined();
   expect(kibibytes * 1024).toBeLessThan(5_000_000);
   expect(workerWarnings).not.toMatch(/warn/i);
 });
 
 test('publint and Are the Types Wrong find nothing', async () => {
-  expect(await tool('publint', 'run', '--strict', tarball)).toContain('All good');
-  expect(await tool('attw', '--no-definitely-typed', tarball)).toContain('No problems found');
+  for (const packed of [tarball, testingTarball]) {
+    expect(await tool('publint', 'run', '--strict', packed)).toContain('All good');
+    expect(await tool('attw', '--no-definitely-typed', packed)).toContain('No problems found');
+  }
+});
+
+test.each([
+  ['worker', worker, 2],
+  ['Nest service', service, 1],
+])("the %s's own tests pass", async (_, cwd, count) => {
+  expect(await run(cwd, 'npm', 'test')).toMatch(new RegExp(`. pass ${count}\\n. fail 0`));
 });
 
 test.each(['commonjs', 'node16'])(
@@ -152,7 +201,7 @@ describe.each([
     await producer.publishMany('emails', ['a@flaky.example', 'b@down.example', 'nobody']);
     await program.prints(
       'sent to a@flaky.example at attempt 2',
-      `dead letter b@down.example: ${reason('the mail server failed three times')}`,
+      daemons.areOurs ? 'dead letter b@down.example: the mail server is busy' : 'dropped message',
       `dead letter nobody: ${reason('that is no email address')}`,
     );
     await producer.publish('emails', 'c@slow.example');
@@ -194,48 +243,47 @@ describe.each([
     await expectAllDone('order.placed', 'billing');
   });
 
-  test.each([
-    [11, commonjs],
-    [12, service],
-  ])('on Nest %i, patterns, pipes, guards, filters, streams and hooks work', async (_, cwd) => {
-    const args = ['dist/nest-app.js', cluster.lookupd.httpAddress, cluster.newTopic()];
-    const { stdout, stderr } = await outputsOf(cwd, 'node', ...args);
-    const seen = JSON.parse(stdout);
-    const failed = (message: string) => ({ error: { status: 'error', message } });
-    for (const key of ['doomed.app.dead', 'farewell']) seen[key].sort();
-    expect(seen).toEqual({
-      sum: [6],
-      echo: [['1'], [0], [null], []],
-      pipe: [[42], [failed('Internal server error')]],
-      guard: [['welcome'], [failed('Forbidden resource')]],
-      errors: [
-        [{ error: { code: 7, text: 'x'.repeat(2000) } }],
-        [{ error: { filtered: 'too far' } }],
-        [failed('Internal server error')],
-      ],
-      streams: [[...Array(300).keys()], [], [1, failed('broke')]],
-      taken: [0, 1, 2],
-      endless: ['ended'],
-      flaky: [1, 2, 3].map((attempts) => [{ id: 1 }, attempts]),
-      final: [1],
-      hopeless: [1, 2],
-      'doomed.app.dead': ['"final"', '"hopeless"'],
-      shared: ['no JSON', 'no JSON'],
-      emitToMessagePattern: ['emitted'],
-      last: ['answered'],
-      farewell: ['"emitted"', 'published'],
-      shutdown: ['began', 'hook'],
-      status: ['connected', 'disconnected'],
-      wildcard: [expect.stringContaining('NSQ has no wildcards')],
-    });
-    expect(stderr).toBe('');
-  });
+  const nests = daemons.areOurs ? [...NESTS, ...LOWEST_NESTS] : NESTS;
 
-  test.each([
-    [11, commonjs],
-    [12, service],
-  ])(
-    'on Nest %i, serializers, a send to an event and a stop without lookupd work',
+  test.each(nests)(
+    'on Nest %s, patterns, pipes, guards, filters, streams and hooks work',
+    async (_, cwd) => {
+      const args = ['dist/nest-app.js', cluster.lookupd.httpAddress, cluster.newTopic()];
+      const { stdout, stderr } = await outputsOf(cwd, 'node', ...args);
+      const seen = JSON.parse(stdout);
+      const failed = (message: string) => ({ error: { status: 'error', message } });
+      for (const key of ['doomed.app.dead', 'farewell']) seen[key].sort();
+      expect(seen).toEqual({
+        sum: [6],
+        echo: [['1'], [0], [null], []],
+        pipe: [[42], [failed('Internal server error')]],
+        guard: [['welcome'], [failed('Forbidden resource')]],
+        errors: [
+          [{ error: { code: 7, text: 'x'.repeat(2000) } }],
+          [{ error: { filtered: 'too far' } }],
+          [failed('Internal server error')],
+        ],
+        streams: [[...Array(300).keys()], [], [1, failed('broke')]],
+        taken: [0, 1, 2],
+        endless: ['ended'],
+        flaky: [1, 2, 3].map((attempts) => [{ id: 1 }, attempts]),
+        final: [1],
+        hopeless: [1, 2],
+        'doomed.app.dead': ['"final"', '"hopeless"'],
+        shared: ['no JSON', 'no JSON'],
+        emitToMessagePattern: ['emitted'],
+        last: ['answered'],
+        farewell: ['"emitted"', 'published'],
+        shutdown: ['began', 'hook'],
+        status: ['connected', 'disconnected'],
+        wildcard: [expect.stringContaining('NSQ has no wildcards')],
+      });
+      expect(stderr).toBe('');
+    },
+  );
+
+  test.each(nests)(
+    'on Nest %s, serializers, a send to an event and a stop without lookupd work',
     async (_, cwd) => {
       const args = ['dist/nest-options.js', cluster.lookupd.httpAddress, cluster.newTopic()];
       const { stdout, stderr } = await outputsOf(cwd, 'node', ...args);
@@ -256,6 +304,42 @@ describe.each([
       expect(stderr).toBe('');
     },
   );
+
+  // Go's daemons make no difference to these.
+  if (daemons.areOurs) {
+    test.each(nests)(
+      'on Nest %s, a slow start is awaited, errors keep their text and wildcards are refused',
+      async (nest, cwd) => {
+        // This takes 10 s, so one version stands for all.
+        const neverInitialised = nest === '12' ? ['never'] : [];
+        const args = [cluster.lookupd.httpAddress, cluster.newTopic(), ...neverInitialised];
+        const { stdout, stderr } = await outputsOf(cwd, 'node', 'dist/nest-life-cycle.js', ...args);
+        expect(JSON.parse(stdout)).toEqual({
+          usual: ['ready', 'ready', 'ready'],
+          initFirst: ['ready'],
+          ...(nest === '12' && { never: ['made'] }),
+          reasons: [
+            [1, 'no use'],
+            [2, 'the bank is busy'],
+            [2, 'the guard broke'],
+          ],
+          refused: ['8 of 8'],
+          literal: ['c++', 'room#1', { op: '+' }],
+        });
+        expect(stderr).toBe('');
+      },
+    );
+
+    test("with OpenTelemetry's API 1.7.0, a publish has its span", async () => {
+      const script = `const sdk = require('@opentelemetry/sdk-trace-base');
+        const provider = new sdk.BasicTracerProvider();
+        provider.addSpanProcessor({ onStart() {}, onEnd: (span) => console.log(span.name) });
+        provider.register();
+        const producer = new (require('@nsqube/client').Producer)({ nsqd: '${cluster.a.tcpAddress}' });
+        producer.publish('traced', 'm').then(() => producer.close());`;
+      expect(await run(lowest11, 'node', '--eval', script)).toBe('send traced\n');
+    });
+  }
 
   test("OpenTelemetry's SDK sees one trace from publisher to responder, and the metrics", async () => {
     const prefix = cluster.newTopic();
