@@ -6,7 +6,7 @@ import { afterAll, beforeAll, expect, jest, test } from '@jest/globals';
 import { newAuthority, tlsFlags } from '../support/certificates.js';
 import { nextAddress, Sandbox } from '../support/daemons.js';
 import { eventually } from '../support/eventually.js';
-import { newApplication } from './application-tools/install.js';
+import { newApplication } from './application.js';
 import { CHECKOUT, env, INSTALL_TIMEOUT_MS, outputsOf } from './user-shell.js';
 
 const ALL_WORKS = {

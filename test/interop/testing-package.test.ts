@@ -5,7 +5,7 @@ import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, jest, test } from '@jest/globals';
 import { Sandbox } from '../support/daemons.js';
 import { eventually } from '../support/eventually.js';
-import { newApplication } from './application-tools/install.js';
+import { newApplication } from './application.js';
 import { CHECKOUT, env, INSTALL_TIMEOUT_MS, run } from './user-shell.js';
 
 jest.setTimeout(INSTALL_TIMEOUT_MS);

@@ -11,23 +11,23 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { homedir } from 'node:os';
-import type { Sandbox } from '../../support/daemons.js';
-import { CHECKOUT, outputsOf, run } from '../user-shell.js';
+import type { Sandbox } from '../support/daemons.js';
+import { CHECKOUT, outputsOf, run } from './user-shell.js';
 
-const HERE = `${CHECKOUT}/test/interop/application-tools`;
+const PINS = `${CHECKOUT}/test/interop/application-tools`;
 const CACHE = process.env.NSQUBE_TEST_CACHE ?? `${homedir()}/.cache/nsqube`;
 const QUIETLY = ['--no-audit', '--no-fund', '--prefer-offline'];
 
 /** The folder whose `node_modules` has the tools of this lock file. The first call installs them. */
 async function installedTools() {
-  const digest = createHash('sha256').update(readFileSync(`${HERE}/package-lock.json`));
+  const digest = createHash('sha256').update(readFileSync(`${PINS}/package-lock.json`));
   const folder = `${CACHE}/application-tools-${digest.digest('hex').slice(0, 16)}`;
   if (existsSync(folder)) return folder;
   mkdirSync(CACHE, { recursive: true });
   const draft = mkdtempSync(`${folder}.draft-`);
   try {
     for (const file of ['package.json', 'package-lock.json'])
-      cpSync(`${HERE}/${file}`, `${draft}/${file}`);
+      cpSync(`${PINS}/${file}`, `${draft}/${file}`);
     await run(draft, 'npm', 'ci', '--ignore-scripts', ...QUIETLY);
     if (!existsSync(folder)) renameSync(draft, folder);
   } finally {
