@@ -4,6 +4,7 @@ import { asError } from '../../../../runtime/errors.js';
 import { STALL_MS } from '../disk/watched-disk.js';
 import { encodeChange } from '../format/changes.js';
 import { MAX_PADDING_BYTES, paddingOf } from '../format/padding.js';
+import { checkPositions } from '../invariants.js';
 import type { Volume } from '../volume.js';
 import { DataFile, type OwnFile } from './data-file.js';
 import { GroupCommit } from './group-commit.js';
@@ -143,11 +144,13 @@ export class Journal {
   didSync(position: number): void {
     this.syncedPosition = Math.max(this.syncedPosition, position);
     this.groupCommit.synced(this.open, this.volume.clock.now());
+    checkPositions(this);
     if (this.open) this.writeSoon();
   }
 
   /** Closes the file, and gives the number of the next. */
   roll(): number {
+    checkPositions(this);
     this.open?.gather();
     this.file = undefined;
     return this.nextNumber;
@@ -224,6 +227,7 @@ export class Journal {
     this.reader?.closing(group);
     this.open = undefined;
     group.position = this.position;
+    if (!this.failure) this.syncer.willWrite(group);
     this.pad(group.pieces.at(-1));
     if (this.failure) group.fail(this.failure);
     else if (this.writeInline(group)) this.wrote(group);

@@ -1,6 +1,7 @@
 import type { Outcome } from '../../../../runtime/concurrency.js';
 import { asError } from '../../../../runtime/errors.js';
 import { lengthOf } from '../disk/disk.js';
+import { checkWriteFollows } from '../invariants.js';
 import type { Volume } from '../volume.js';
 import type { OwnFile } from './data-file.js';
 import type { Group } from './group.js';
@@ -33,6 +34,12 @@ export class Syncer {
     private readonly volume: Volume,
     private readonly owner: SyncerOwner,
   ) {}
+
+  willWrite(group: Group): void {
+    for (const { file, offset } of group.pieces) {
+      checkWriteFollows(file, offset, this.unsynced.get(file) ?? file.syncedSize);
+    }
+  }
 
   wrote(group: Group): void {
     for (const { file, offset, entries } of group.pieces) {

@@ -12,10 +12,15 @@ export class RangeSet {
     RangeSet.between(0, Number.MAX_SAFE_INTEGER);
   }
 
-  /** Reads what `toDeltas` gave. */
+  /** Reads what `toDeltas` gave. A peer's may be out of order, and the set is sound even then. */
   static fromDeltas(deltas: readonly number[]): RangeSet {
-    let bound = 0;
-    return RangeSet.fromBounds(deltas.map((delta) => (bound += delta)));
+    const set = new RangeSet();
+    for (let index = 1, to = 0; index < deltas.length; index += 2) {
+      const from = to + (deltas[index - 1] as number);
+      to = from + (deltas[index] as number);
+      if (from < to) set.add(from, to);
+    }
+    return set;
   }
 
   /** It keeps the list, which must be start, end, start, end, and strictly increasing. */

@@ -1,4 +1,5 @@
 import type { QueueLimits } from '../../../../protocol/limits.js';
+import { checkOwedOnce } from '../invariants.js';
 import type { Loader } from '../logs/loader.js';
 import type { Log } from '../logs/log.js';
 import { RangeSet } from '../logs/range-set.js';
@@ -247,9 +248,14 @@ export class Queue {
   owed(): Owed {
     const taken = this.taken();
     const unscheduled = taken.filter(({ lane, retries }) => !isScheduled(lane, retries));
+    const published = this.published.waiting.union(seqsIn(unscheduled, Lane.published));
+    const adopted = this.adopted.waiting.union(seqsIn(unscheduled, Lane.adopted));
+    if (!this.shelf.volume.isReplica) {
+      checkOwedOnce(this.id, published.size + adopted.size, this.queued, countOf(unscheduled));
+    }
     return {
-      published: this.published.waiting.union(seqsIn(unscheduled, Lane.published)),
-      adopted: this.adopted.waiting.union(seqsIn(unscheduled, Lane.adopted)),
+      published,
+      adopted,
       taken: countOf(taken),
       scheduled: () => {
         const table = this.schedule.table.copy();
@@ -275,8 +281,9 @@ export class Queue {
   /** Adds what another queue of its topic owes, from the given numbers of the topic's logs on. */
   addAll({ published, scheduled }: Owed, from: readonly [number, number] = [0, 0]): number {
     const before = this.published.size;
-    for (const range of published.ranges(from[Lane.published]))
-      this.published.waiting.add(...range);
+    // After damage, both queues may owe a message that this one has in flight.
+    const added = published.without(seqsIn(this.taken(), Lane.published));
+    for (const range of added.ranges(from[Lane.published])) this.published.waiting.add(...range);
     return this.published.size - before + this.schedule.addAll(scheduled(), from);
   }
 

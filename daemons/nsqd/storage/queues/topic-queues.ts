@@ -1,4 +1,5 @@
 import { isEphemeral } from '../../../../protocol/names.js';
+import { checkExtents, checkOwedExist } from '../invariants.js';
 import type { Extent } from '../logs/extent.js';
 import type { Loader } from '../logs/loader.js';
 import { Log } from '../logs/log.js';
@@ -116,7 +117,9 @@ export class TopicQueues {
       if (log.extents.length === 0 && !visit) return;
       work += needed.rangeCount + log.extents.length;
       visit?.(log, needed);
+      if (!this.volume.isReplica) checkOwedExist(log, needed);
       log.sweep(needed, this.forget);
+      checkExtents(log);
     };
     let [published, deferred] = this.held.owedByLane();
     for (const channel of this.channels.values()) {

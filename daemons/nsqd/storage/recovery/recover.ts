@@ -49,7 +49,10 @@ export class Recovery {
     }
     const lastJournal = files.ofKind('journal').at(-1)?.number ?? 0;
     catalog.journal.nextNumber = Math.max(files.nextJournal, lastJournal + 1);
-    for (const { queues } of catalog.topics.values()) queues.sweep(true);
+    for (const { queues } of catalog.topics.values()) {
+      // Damage may have taken the record of where a log ended.
+      queues.sweep(true, (log, needed) => (log.end = Math.max(log.end, needed.end)));
+    }
     catalog.recount();
   }
 

@@ -1,4 +1,5 @@
 import { nextTurn } from '../../../../runtime/clock.js';
+import { checkRemovable } from '../invariants.js';
 import type { OwnFile } from '../journal/data-file.js';
 import type { Files } from '../journal/files.js';
 import type { Catalog } from '../queues/catalog.js';
@@ -35,12 +36,13 @@ export class Checkpoints {
     catalog.sweep(true);
     const snapshot = takeSnapshot(catalog, nextJournal, files.leftovers);
     const unneeded = [...files.data.values()].filter((file) => !snapshot.files.has(file));
-    const journalBytes = journal.appendedBytes;
+    const { appendedBytes: journalBytes, position } = journal;
     // It may refer to messages that are still on their way to the disk.
     await (journal.failure
       ? journal.restart(this.store(snapshot))
       : journal.synced().then(() => this.store(snapshot)));
 
+    checkRemovable(unneeded, catalog.logs(), journal, position);
     this.journalBytesThen = journalBytes;
     files.nextJournal = nextJournal;
     for (const file of files.data.values()) file.isMoving &&= !snapshot.files.has(file);

@@ -1,6 +1,7 @@
 import { encodeChange } from '../format/changes.js';
 import { DueTimes } from '../format/due-times.js';
 import { EXTENTS, type ExtentRow } from '../format/tables.js';
+import { checkQueueIds } from '../invariants.js';
 import type { DataFile } from '../journal/data-file.js';
 import type { Catalog } from '../queues/catalog.js';
 import type { Queue } from '../queues/queue.js';
@@ -19,8 +20,10 @@ export function takeSnapshot(catalog: Catalog, nextJournal: number, leftovers: s
   const times = new DueTimes(catalog.volume.clock);
   const numbers = new Map<DataFile, number>();
   const parts: (() => Iterable<Buffer>)[] = [];
+  const ids: number[] = [];
   for (const { queues } of catalog.topics.values()) {
     for (const queue of queues.durable) {
+      ids.push(queue.id);
       const owed = queue.owed();
       const [record, scheduled] = [queueEntry(queues, queue, owed), owed.scheduled()];
       const extents = [...EXTENTS.encode(queue.id, extentRows(queue, numbers))];
@@ -35,6 +38,7 @@ export function takeSnapshot(catalog: Catalog, nextJournal: number, leftovers: s
     paddedSize,
   }));
   const { node, nextQueueId, reached } = catalog;
+  if (!catalog.volume.isReplica) checkQueueIds(ids, nextQueueId);
   const { position } = catalog.journal;
   const head = { nextJournal, nextQueueId, position, reached, files, leftovers };
   const first = [
