@@ -1,4 +1,5 @@
-import { Histogram, type Registry } from 'prom-client';
+import type { Registry } from 'prom-client';
+import { addHistogram } from '../../runtime/histogram.js';
 import { observe } from '../../runtime/metrics.js';
 import { budgetShares } from './http/extended-stats.js';
 import type { Services } from './services.js';
@@ -29,15 +30,10 @@ export function addStorageMetrics(registry: Registry, services: Services): void 
     () => Object.entries(budgetShares(services)).map(([name, ratio]) => [{ budget: name }, ratio]),
   );
 
-  const timed = (kind: CallKind): [CallKind, Histogram] => [
+  const timed = (kind: CallKind): [CallKind, (seconds: number) => void] => [
     kind,
-    new Histogram({
-      name: `nsq_node_disk_${kind}_seconds`,
-      help: `The time of each ${kind}.`,
-      buckets: BUCKET_SECONDS,
-      registers: [registry],
-    }),
+    addHistogram(registry, `nsq_node_disk_${kind}_seconds`, `The time of each ${kind}.`, BUCKET_SECONDS),
   ];
   const histograms = new Map([timed('read'), timed('write'), timed('fsync')]);
-  disk.listeners.push((kind, _path, ms) => histograms.get(kind)?.observe(ms / 1000));
+  disk.listeners.push((kind, _path, ms) => histograms.get(kind)?.(ms / 1000));
 }

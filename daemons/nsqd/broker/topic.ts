@@ -325,7 +325,8 @@ export class Topic {
 
   /** Gives a function that counts the drafts, and does not keep them in memory meanwhile. */
   private counter(drafts: readonly Draft[]): () => void {
-    let [count, bytes] = [0, 0];
+    let count = 0;
+    let bytes = 0;
     for (const draft of drafts) {
       count += draft.count;
       bytes += draft.bytes;

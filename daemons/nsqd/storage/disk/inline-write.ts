@@ -14,7 +14,7 @@ const TICK_MS = 20;
 export function writeInline(file: OpenFile, position: number, parts: readonly Buffer[]): boolean {
   try {
     if (!isInPlace(file, position)) return false;
-    const [first] = parts;
+    const first = parts[0];
     const written =
       first && parts.length === 1
         ? writeSync(file.fd, first, 0, first.length, position)

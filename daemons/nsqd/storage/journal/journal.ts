@@ -254,7 +254,7 @@ export class Journal {
 
   /** A group that begins a file is left to the pool, as creating one may wait for the device. */
   private writeInline({ pieces }: Group): boolean {
-    const [piece] = pieces;
+    const piece = pieces[0];
     if (!piece) return true;
     if (pieces.length > 1 || piece.offset === 0) return false;
     return this.volume.disk.writeInline(piece.file.path, piece.offset, partsOf(piece));

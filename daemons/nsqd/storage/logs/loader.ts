@@ -170,7 +170,8 @@ function wakeAll({ waiters }: Load): void {
 
 /** The first that holds `seq` or a later message. */
 function batchFrom(batches: readonly Batch[], seq: number): Batch | undefined {
-  let [low, high] = [0, batches.length];
+  let low = 0;
+  let high = batches.length;
   while (low < high) {
     const middle = (low + high) >>> 1;
     const { firstSeq, count } = batches[middle] as Batch;

@@ -201,7 +201,8 @@ export class RangeSet {
 
   /** How many bounds are at most `value`. */
   private boundsUpTo(value: number): number {
-    let [low, high] = [0, this.bounds.length];
+    let low = 0;
+    let high = this.bounds.length;
     while (low < high) {
       const middle = (low + high) >>> 1;
       if ((this.bounds[middle] ?? Infinity) <= value) low = middle + 1;

@@ -194,32 +194,19 @@ export class TopicStore implements QueueOwner {
 
   private store(drafts: readonly Draft[], adoption: Adoption | undefined, done: () => void): void {
     const { queues, host } = this;
-    const { journal, volume } = host;
+    const { journal } = host;
     if (journal.failure || drafts.length === 0) return;
-    const { channel, isExcused = false } = adoption ?? {};
+    const channel = adoption?.channel;
+    const isExcused = adoption?.isExcused === true;
     const keepers = channel ? [channel] : queues.keepers;
     const viewers = channel || !queues.isFlowing ? [] : queues.inMemory;
-    const owner = channel ?? queues.held;
     const isBacklog = viewers.length > 0 && queues.lendsBacklog;
-    const stored: Stored[] = [];
+    const stored = drafts.map((draft) => this.append(draft, channel, isExcused));
     let count = 0;
-    for (const draft of drafts) {
-      const { dueAt } = draft;
-      const lane = ((channel ? Lane.adopted : Lane.published) +
-        Number(dueAt !== undefined)) as Lane;
-      const log = owner.logs[lane];
-      const storedDueAt = dueAt === undefined ? 0 : new DueTimes(volume.clock).toStored(dueAt);
-      const label = { queueId: owner.id, dueAt: storedDueAt, isExcused };
-      const { entry, batch } = encodeBatch(Kind.batch, label, log.end, draft);
-      const place = journal.append(entry);
-      const extent = Extent.of(place?.file, place?.offset ?? 0, entry.length, batch);
-      [extent.batches, extent.isWritten] = [[batch], false];
-      log.append(extent);
-      const span = spanOfBatch(lane, batch, draft);
+    for (const { span } of stored) {
       for (const queue of keepers) queue.add(span);
       for (const queue of viewers) offer(queue, span, isBacklog);
-      stored.push({ log, extent, span });
-      count += draft.count;
+      count += span.count;
     }
     if (isExcused) for (const queue of keepers) queue.allowance += count;
     if (isBacklog) for (const queue of viewers) this.noteShown(queue);
@@ -238,6 +225,24 @@ export class TopicStore implements QueueOwner {
         for (const one of queues.channels.values()) one.user.readable();
       for (const { log, extent } of stored) host.loader.settleFresh(log, extent);
     });
+  }
+
+  /** Makes a batch of the draft, and adds it to the journal and to the channel's or topic's log. */
+  private append(draft: Draft, channel: Queue | undefined, isExcused: boolean): Stored {
+    const { journal, volume } = this.host;
+    const { dueAt } = draft;
+    const owner = channel ?? this.queues.held;
+    const lane = ((channel ? Lane.adopted : Lane.published) + Number(dueAt !== undefined)) as Lane;
+    const log = owner.logs[lane];
+    const storedDueAt = dueAt === undefined ? 0 : new DueTimes(volume.clock).toStored(dueAt);
+    const label = { queueId: owner.id, dueAt: storedDueAt, isExcused };
+    const { entry, batch } = encodeBatch(Kind.batch, label, log.end, draft);
+    const place = journal.append(entry);
+    const extent = Extent.of(place?.file, place?.offset ?? 0, entry.length, batch);
+    extent.batches = [batch];
+    extent.isWritten = false;
+    log.append(extent);
+    return { log, extent, span: spanOfBatch(lane, batch, draft) };
   }
 
   /** Nobody has seen messages that were not written, so a refusal leaves no trace. */
