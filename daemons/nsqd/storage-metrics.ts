@@ -32,7 +32,12 @@ export function addStorageMetrics(registry: Registry, services: Services): void 
 
   const timed = (kind: CallKind): [CallKind, (seconds: number) => void] => [
     kind,
-    addHistogram(registry, `nsq_node_disk_${kind}_seconds`, `The time of each ${kind}.`, BUCKET_SECONDS),
+    addHistogram(
+      registry,
+      `nsq_node_disk_${kind}_seconds`,
+      `The time of each ${kind}.`,
+      BUCKET_SECONDS,
+    ),
   ];
   const histograms = new Map([timed('read'), timed('write'), timed('fsync')]);
   disk.listeners.push((kind, _path, ms) => histograms.get(kind)?.(ms / 1000));
