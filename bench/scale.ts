@@ -4,6 +4,7 @@ import { loadavg } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Sandbox } from '../test/support/daemons.js';
 import { cpuPercent, peakMemoryMiB, secondsFor } from './process-meter.js';
+import { measureRecords } from './records.js';
 import { WORKLOADS, type Workload } from './scale-workloads.js';
 import { measureStalls } from './stalls.js';
 
@@ -38,7 +39,7 @@ async function measure(workload: Workload, size: number) {
 
 const names = process.argv.slice(2);
 const chosen = WORKLOADS.filter(({ name }) => names.length === 0 || names.includes(name));
-const known = [...WORKLOADS.map(({ name }) => name), 'stalls'];
+const known = [...WORKLOADS.map(({ name }) => name), 'stalls', 'records'];
 if (names.some((name) => !known.includes(name)))
   throw new Error(`The workloads are ${known.join(', ')}.`);
 
@@ -69,4 +70,6 @@ for (const workload of chosen) {
   }
 }
 if ((names.length === 0 || names.includes('stalls')) && !(await measureStalls()))
+  process.exitCode = 1;
+if ((names.length === 0 || names.includes('records')) && !(await measureRecords()))
   process.exitCode = 1;

@@ -1,50 +1,75 @@
-import type { NsqdApi, QueueAction } from '../../client/index.js';
-import { isEphemeral } from '../../protocol/names.js';
-import type { Node } from '../cluster/cluster.js';
+import { hostname, userInfo } from 'node:os';
+import { isDurable } from '../../protocol/records.js';
+import { QueueWriter, type QueueChange } from '../../runtime/records/writer.js';
 import { describe, type QueueName } from '../cluster/survey.js';
 import { counted } from '../terminal/text.js';
 import type { Report, Session } from './admin-tool.js';
 
-/** Makes a change on each of the nodes, and gives the names of those that made it. */
-export function changeOn<Target extends Node>(
-  { cluster }: Session,
-  nodes: readonly Target[],
-  change: (node: Target) => Promise<unknown>,
-): Promise<string[]> {
-  return cluster.ask(nodes, async (node) => {
-    await change(node);
-    return node.name;
-  });
-}
+type Change = Pick<QueueChange, 'action' | 'settings'>;
 
-export function act(api: NsqdApi, action: QueueAction, queue: QueueName): Promise<void> {
-  const { topic, channel } = queue;
-  return channel === undefined
-    ? api.topicAction(action, topic)
-    : api.channelAction(action, topic, channel);
-}
-
-export async function createOn(
-  api: Pick<NsqdApi, 'createTopic' | 'createChannel'>,
+/**
+ * Makes a change, and gives the names of the nodes that made it. If it needs the user's consent,
+ * `deed` says to what, which is asked after any warning that a resource will undo it.
+ */
+export async function changeQueue(
+  session: Session,
   { topic, channel }: QueueName,
-): Promise<void> {
-  await api.createTopic(topic);
-  if (channel !== undefined) await api.createChannel(topic, channel);
+  given: Change,
+  deed?: string,
+): Promise<string[]> {
+  const { cluster, survey, warn } = session;
+  const change = { channel, ...given };
+  const reach = {
+    lookupds: cluster.lookupds,
+    nodes: survey.nodes,
+    isWholeCluster: cluster.lookupds.length > 0 || cluster.kubernetes !== undefined,
+    by: `${userName()}@${hostname()} (nsqube)`,
+    ask: cluster.ask.bind(cluster),
+  };
+  let writer = await QueueWriter.open(reach, topic);
+  const told = writer.ownersAgainst(change);
+  for (const warning of told) warn(warning);
+  if (!writer.hasRecords && (given.settings ?? given.action === 'delete')) {
+    await warnIfDeclared(session, { topic, channel });
+  }
+  if (deed !== undefined) {
+    await session.confirm(deed);
+    // Someone may have written a record while the user was being asked.
+    writer = await QueueWriter.open(reach, topic);
+  }
+  const { nodes, warnings, isClusterWide } = await writer.write([change]);
+  for (const warning of warnings) if (!told.includes(warning)) warn(warning);
+  if (isClusterWide && cluster.failures.length > 0) {
+    warn(
+      'the change is recorded: a node of release 0.3.0 or later makes it once it reaches a lookupd',
+    );
+  }
+  return nodes;
 }
 
 /**
- * Gives a known queue to the nodes that lack it, before a pause or a limit is set. They would
- * otherwise create it with their next message, and without the setting.
+ * Settings for a queue that must be known. The nodes that lack it get it too, as one that takes no
+ * records would otherwise create it with its next message, and without them.
  */
-export async function spread(session: Session, queue: QueueName): Promise<void> {
-  const { survey } = session;
-  const having = new Set((await survey.require(queue)).map(({ name }) => name));
-  if (isEphemeral(queue.topic) || isEphemeral(queue.channel ?? '')) return;
-  const lacking = survey.nodes.filter(({ name }) => !having.has(name));
-  await changeOn(session, lacking, ({ api }) => createOn(api, queue));
+export async function withQueue(
+  { survey }: Session,
+  queue: QueueName,
+  settings: Change['settings'],
+): Promise<Change> {
+  const isEverywhere = (await survey.require(queue)).length === survey.nodes.length;
+  return { settings, action: isEverywhere || !isDurable(queue) ? undefined : 'create' };
 }
 
-export async function warnIfDeclared({ cluster, warn }: Session, queue: QueueName): Promise<void> {
+/** `done` is a past participle, such as "Paused". */
+export function changeReport(done: string, queue: QueueName, nodes: string[]): Report {
+  return {
+    json: { ...queue, nodes },
+    text: `${done} ${describe(queue)} on ${counted(nodes.length, 'node')}.`,
+  };
+}
+
+/** For a cluster without records, on which the operator restores every setting of a declared queue. */
+async function warnIfDeclared({ cluster, warn }: Session, queue: QueueName): Promise<void> {
   // The user may lack the right to list them.
   const declarer = await cluster.kubernetes
     ?.declarerOf(queue.topic, queue.channel)
@@ -56,10 +81,11 @@ export async function warnIfDeclared({ cluster, warn }: Session, queue: QueueNam
   );
 }
 
-/** `done` is a past participle, such as "Paused". */
-export function changeReport(done: string, queue: QueueName, nodes: string[]): Report {
-  return {
-    json: { ...queue, nodes },
-    text: `${done} ${describe(queue)} on ${counted(nodes.length, 'node')}.`,
-  };
+/** A container may run as a user that has no name. */
+function userName(): string {
+  try {
+    return userInfo().username;
+  } catch {
+    return String(process.getuid?.());
+  }
 }

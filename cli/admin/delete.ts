@@ -1,15 +1,14 @@
-import type { NsqdApi } from '../../client/index.js';
 import { describe, messagesIn, messagesInTopic, total, type Part } from '../cluster/survey.js';
 import { counted } from '../terminal/text.js';
 import { adminTool, queueFlags, queueIn, type Session } from './admin-tool.js';
-import { changeOn, changeReport, warnIfDeclared } from './changes.js';
+import { changeQueue, changeReport } from './changes.js';
 
 export const tool = adminTool({
   flags: queueFlags,
   needs: ['topic'],
   examples: ['nsqube delete orders audit', 'nsqube delete orders --yes'],
   async run(options, session) {
-    const { cluster, survey, warn } = session;
+    const { survey, warn } = session;
     const queue = queueIn(options);
     const { topic, channel } = queue;
     const parts = await survey.require(queue);
@@ -25,23 +24,13 @@ export const tool = adminTool({
         : []),
       counted(count, 'message'),
     ];
-    await warnIfDeclared(session, queue);
     await warnOfOtherLookupds(session);
     if (channels.some(({ client_count }) => client_count > 0)) {
       warn('it has consumers, which create it again when they reconnect');
     }
-    await session.confirm(`delete ${describe(queue)}, with its ${contents.join(' and ')}`);
-
-    const remove = ({
-      api,
-    }: {
-      api: Pick<NsqdApi, 'deleteTopic' | 'deleteChannel'>;
-    }): Promise<void> =>
-      channel === undefined ? api.deleteTopic(topic) : api.deleteChannel(topic, channel);
-    // The lookupds first, or a node that makes the topic again would get its channels back.
-    await cluster.ask(cluster.lookupds, remove);
-    // Every node, as one may have got the queue while the user was being asked.
-    return changeReport('Deleted', queue, await changeOn(session, survey.nodes, remove));
+    const deed = `delete ${describe(queue)}, with its ${contents.join(' and ')}`;
+    const nodes = await changeQueue(session, queue, { action: 'delete' }, deed);
+    return changeReport('Deleted', queue, nodes);
   },
 });
 

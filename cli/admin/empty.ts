@@ -2,7 +2,7 @@ import { channelsBesideBacklog } from '../../daemons/nsqadmin/cluster/replies.js
 import { describe, messagesIn, total } from '../cluster/survey.js';
 import { counted } from '../terminal/text.js';
 import { adminTool, queueFlags, queueIn } from './admin-tool.js';
-import { act, changeOn, changeReport } from './changes.js';
+import { changeQueue, changeReport } from './changes.js';
 
 export const tool = adminTool({
   flags: queueFlags,
@@ -22,8 +22,8 @@ export const tool = adminTool({
         `its channels keep their ${counted(kept, 'message')}: name a channel to empty it`,
       );
     }
-    await session.confirm(`drop the ${counted(count, 'message')} of ${describe(queue)}`);
-    const nodes = await changeOn(session, parts, ({ api }) => act(api, 'empty', queue));
+    const deed = `drop the ${counted(count, 'message')} of ${describe(queue)}`;
+    const nodes = await changeQueue(session, queue, { action: 'empty' }, deed);
     return changeReport('Emptied', queue, nodes);
   },
 });

@@ -1,10 +1,9 @@
-import { ApiError, NoAnswerError } from '../../client/index.js';
+import { ApiError, NoAnswerError, type NsqdApi } from '../../client/index.js';
 import type { ImportedMessage } from '../../protocol/transfer.js';
 import type { Node } from '../cluster/cluster.js';
 import { describe, type QueueName } from '../cluster/survey.js';
 import { counted } from '../terminal/text.js';
 import type { Session } from './admin-tool.js';
-import { changeOn, createOn } from './changes.js';
 import type { Entry } from './export-file.js';
 
 /** The refusals that one message causes for its whole batch. */
@@ -33,7 +32,7 @@ export class Importer {
   static async open(queue: QueueName, homes: Node[], session: Session): Promise<Importer> {
     const { cluster, survey } = session;
     if (homes.length > 0) {
-      await changeOn(session, homes, ({ api }) => createOn(api, queue));
+      await cluster.ask(homes, ({ api }) => createOn(api, queue));
       return new Importer(queue, [...homes], session);
     }
     const having = survey.partsOf(queue);
@@ -41,7 +40,7 @@ export class Importer {
     const havingTopic = survey.partsOf({ topic: queue.topic });
     const nodes = havingTopic.length > 0 ? havingTopic : survey.nodes;
     await cluster.ask(cluster.lookupds, ({ api }) => createOn(api, queue));
-    await changeOn(session, nodes, ({ api }) => createOn(api, queue));
+    await cluster.ask(nodes, ({ api }) => createOn(api, queue));
     return new Importer(queue, [...nodes], session);
   }
 
@@ -105,4 +104,12 @@ export class Importer {
     stop.throwIfAborted();
     cluster.blame(node, error);
   }
+}
+
+async function createOn(
+  api: Pick<NsqdApi, 'createTopic' | 'createChannel'>,
+  { topic, channel }: QueueName,
+): Promise<void> {
+  await api.createTopic(topic);
+  if (channel !== undefined) await api.createChannel(topic, channel);
 }

@@ -28,7 +28,7 @@ import {
   type Session,
 } from './admin-tool.js';
 import { warnOfGivingUp } from './giving-up.js';
-import { changeOn, spread, warnIfDeclared } from './changes.js';
+import { changeQueue, withQueue } from './changes.js';
 
 const DAY_MS = 86_400_000;
 
@@ -90,7 +90,6 @@ export const tool = adminTool({
     const parts = await session.survey.require(queue);
     const changes = options.clear || LIMIT_KEYS.some((key) => options[FLAG_OF[key]] !== undefined);
     if (!changes) return report(queue, parts);
-    await warnIfDeclared(session, queue);
     await change(options, parts, session);
     const after = await Survey.of(session.cluster);
     await warnOfGivingUp(session, after, queue.topic);
@@ -100,21 +99,23 @@ export const tool = adminTool({
 
 async function change(options: Options, parts: Part[], session: Session): Promise<void> {
   const queue = queueIn(options);
-  // A node that lacks the queue starts from the limits of another.
-  const limitsOn = (node: string): QueueLimits => {
-    const part = parts.find(({ name }) => name === node) ?? parts[0];
-    return changed((part && queueOf(part).limits) ?? {}, options);
-  };
-  if (parts.some((part) => startsDropping(part, limitsOn(part.name)))) {
-    await session.confirm(`drop the messages of ${describe(queue)} that are beyond the new limits`);
-  }
-  await spread(session, queue);
-  await changeOn(session, session.survey.nodes, ({ name, api }) =>
-    api.setLimits(limitsOn(name), queue.topic, queue.channel),
-  );
+  const isGiven = (key: keyof QueueLimits): boolean =>
+    options.clear || options[FLAG_OF[key]] !== undefined;
+  const before = parts.map((part) => queueOf(part).limits ?? {});
+  const after = before.map((limits) => changed(limits, options));
+  // A node that lacks the queue is also to get the limits that all others have.
+  const isLacking = parts.length < session.survey.nodes.length;
+  const [first = changed({}, options)] = after;
+  const isCommon = (key: keyof QueueLimits): boolean =>
+    isLacking && key in first && after.every((limits) => limits[key] === first[key]);
+  const keys = LIMIT_KEYS.filter((key) => isGiven(key) || isCommon(key));
+  const settings = Object.fromEntries(keys.map((key) => [key, first[key]]));
+  const deed = parts.some((part, index) => startsDropping(part, after[index] ?? {}))
+    ? `drop the messages of ${describe(queue)} that are beyond the new limits`
+    : undefined;
+  await changeQueue(session, queue, await withQueue(session, queue, settings), deed);
 }
 
-/** nsqd replaces all of a queue's limits, so those that stay must be sent again. */
 function changed(before: QueueLimits, options: Options): QueueLimits {
   const entries = LIMIT_KEYS.map((key) => {
     const given = options[FLAG_OF[key]];

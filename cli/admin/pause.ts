@@ -1,5 +1,5 @@
 import { adminTool, queueFlags, queueIn } from './admin-tool.js';
-import { act, changeOn, changeReport, spread, warnIfDeclared } from './changes.js';
+import { changeQueue, changeReport, withQueue } from './changes.js';
 
 export const tool = adminTool({
   flags: queueFlags,
@@ -7,11 +7,8 @@ export const tool = adminTool({
   examples: ['nsqube pause orders billing', 'nsqube pause orders'],
   async run(options, session) {
     const queue = queueIn(options);
-    await spread(session, queue);
-    await warnIfDeclared(session, queue);
-    const nodes = await changeOn(session, session.survey.nodes, ({ api }) =>
-      act(api, 'pause', queue),
-    );
+    const change = await withQueue(session, queue, { paused: true });
+    const nodes = await changeQueue(session, queue, change);
     return changeReport('Paused', queue, nodes);
   },
 });

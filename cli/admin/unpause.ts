@@ -1,5 +1,5 @@
 import { adminTool, queueFlags, queueIn } from './admin-tool.js';
-import { act, changeOn, changeReport, warnIfDeclared } from './changes.js';
+import { changeQueue, changeReport } from './changes.js';
 
 export const tool = adminTool({
   flags: queueFlags,
@@ -8,8 +8,7 @@ export const tool = adminTool({
   async run(options, session) {
     const queue = queueIn(options);
     const parts = await session.survey.require(queue);
-    await warnIfDeclared(session, queue);
-    const nodes = await changeOn(session, parts, ({ api }) => act(api, 'unpause', queue));
+    const nodes = await changeQueue(session, queue, { settings: { paused: false } });
     if (queue.channel !== undefined && parts.some(({ topic }) => topic.paused)) {
       session.warn(`topic ${queue.topic} is paused too, so the channel gets no new messages`);
     }

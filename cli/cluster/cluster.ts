@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { z } from 'zod';
-import { ApiError, LookupdApi, NsqdApi, type EndpointOptions } from '../../client/index.js';
+import { LookupdApi, NsqdApi, type EndpointOptions } from '../../client/index.js';
 import { messageOf } from '../../runtime/errors.js';
 import { withDefaults } from '../../runtime/flags/command-line.js';
 import { flag, listFlag, type OptionsOf } from '../../runtime/flags/table.js';
 import { text } from '../../runtime/flags/values.js';
+import { isAbsent } from '../../runtime/records/writer.js';
 import { callOptions } from '../../daemons/nsqadmin/cluster/call-options.js';
 import { inParallel } from '../../daemons/nsqadmin/cluster/fan-out.js';
 import { checked, identityReply, nodesReply } from '../../daemons/nsqadmin/cluster/replies.js';
@@ -73,7 +74,7 @@ const pathOf = (channel?: string): string => (channel === undefined ? '/topic' :
 
 export type Node = Member<NodeApi>;
 
-/** Our nodes try a lookupd again every 3 s, so one that has only just started may not know them all. */
+/** Our nodes try a lookupd again within 3 s, so one that has only just started may not know them all. */
 const REGISTERING_MS = 4000;
 
 /** No daemon said which nodes there are. */
@@ -158,8 +159,7 @@ export class Cluster {
         return [await call(daemon)];
       } catch (error) {
         this.context.stop.throwIfAborted();
-        const lacksIt = error instanceof ApiError && /^(TOPIC|CHANNEL)_NOT_FOUND$/.test(error.code);
-        if (!lacksIt) this.blame(daemon, error);
+        if (!isAbsent(error)) this.blame(daemon, error);
         return [];
       }
     });

@@ -29,6 +29,7 @@ import { watchGarbageCollector } from './http/memory-stats.js';
 import { publishRoutes } from './http/publish-routes.js';
 import { HttpPublishes } from './http/publishes.js';
 import { queueRoutes } from './http/queue-routes.js';
+import { recordRoutes, recordSourceAt, takesRecords } from './http/record-routes.js';
 import { statusRoutes } from './http/status-routes.js';
 import { transferRoutes } from './http/transfer-routes.js';
 import { importFromGo } from './import/import.js';
@@ -36,6 +37,8 @@ import { budgetFor } from './memory-limit.js';
 import { nsqdMetrics } from './metrics.js';
 import { settleOptions } from './options.js';
 import { PeerTransport } from './peers/transport.js';
+import { RecordKeeper } from './records/keeper.js';
+import { RecordSync } from './records/sync.js';
 import type { Services } from './services.js';
 import { startStatsd } from './statsd/pusher.js';
 import { ownShare } from './storage/budget.js';
@@ -81,6 +84,7 @@ async function start(
   });
 
   await importFromGo(broker, logger, isStopping);
+  const records = await RecordKeeper.open(broker, logger);
   const copies = new CopiesService(options, broker, storage, token);
   await copies.open();
 
@@ -97,7 +101,16 @@ async function start(
     );
   const drain = new Drain(broker, sendParcel, clock, logger, () => copies.loaded?.duties);
   const budgets = clientBudgets(broker.store);
-  const services = { options, logger, broker, budgets, drain, copies, ...security };
+  const recordSync = new RecordSync(records, clock, logger, (address, signal) =>
+    recordSourceAt(address, token, signal),
+  );
+  if (takesRecords(options)) {
+    discovery.user = recordSync;
+    // A node without topics need not wait here, as each new topic does.
+    const mayBeBehind = broker.topics.size > 0 && options.lookupdTcpAddress.length > 0;
+    if (mayBeBehind) recordSync.holdStart(discovery.lookedAround);
+  }
+  const services = { options, logger, broker, budgets, drain, copies, recordSync, ...security };
 
   const tcp = await serveTcp(services);
   drain.onCordon = () => {
@@ -110,7 +123,8 @@ async function start(
   const routes = {
     ...statusRoutes(services, tcp, () => portOf(web.http?.address)),
     ...publishRoutes(services, publishes),
-    ...queueRoutes(broker),
+    ...queueRoutes(services),
+    ...recordRoutes(services, records, token),
     ...limitRoutes(services, token, clock),
     ...transferRoutes(services, token, clock),
     ...configRoutes(services, discovery),
@@ -151,6 +165,7 @@ async function start(
       broker.beginStopping();
       if (drain.status().empty) await within(clock, WITHDRAW_MS, discovery.withdraw());
       discovery.close();
+      recordSync.close();
       stopping.abort();
       const answered = publishes.close();
       const closed = Promise.all([
@@ -161,6 +176,7 @@ async function start(
       ]);
       const underWay = closed.then(() => broker.settled());
       await Promise.all([underWay, copies.close(underWay)]);
+      await records.close();
       await broker.close();
       await disk.close();
       unlock();
@@ -189,14 +205,14 @@ function lookupdCheck({ broker, options }: Services, discovery: Discovery): () =
 
 /** Gives a check that says why publishers should go elsewhere. */
 function readiness(
-  { broker, drain, copies }: Services,
+  { broker, drain, copies, recordSync }: Services,
   isInformed: () => boolean,
   consumerWait: ConsumerWait,
 ): () => string | undefined {
   return () => {
     if (drain.phase !== 'serving') return `draining: ${drain.phase}`;
     if (broker.health.problem !== undefined) return broker.health.summary;
-    if (!isInformed()) return 'waiting for a lookupd';
+    if (!isInformed() || recordSync.starting) return 'waiting for a lookupd';
     return copies.loaded?.whyNotReady ?? consumerWait.whyNotReady();
   };
 }

@@ -8,6 +8,7 @@ import type { ClientBudgets } from './connections/budgets.js';
 import type { CopiesService } from './copies/service.js';
 import type { Drain } from './drain/drain.js';
 import type { NsqdOptions } from './flags.js';
+import type { RecordSync } from './records/sync.js';
 import type { TlsAcceptor } from './tls/acceptor.js';
 
 /** What the TCP and HTTP front ends work with. */
@@ -18,6 +19,7 @@ export interface Services {
   budgets: ClientBudgets;
   drain: Drain;
   copies: CopiesService;
+  recordSync: RecordSync;
   /** Absent without a certificate. */
   tls?: TlsAcceptor;
   /** Absent without `--auth-http-address`. */

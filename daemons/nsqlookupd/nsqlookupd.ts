@@ -3,6 +3,7 @@ import { hostname } from 'node:os';
 import { formatAddress } from '../../protocol/address.js';
 import type { PeerIdentity } from '../../protocol/lookupd.js';
 import { AdminToken } from '../../runtime/admin-token.js';
+import { systemClock } from '../../runtime/clock.js';
 import type { DaemonDefinition, RunningDaemon } from '../../runtime/daemon.js';
 import { monitoringRoutes } from '../../runtime/http/monitoring.js';
 import { serveHttp } from '../../runtime/http/server.js';
@@ -11,8 +12,9 @@ import type { Logger } from '../../runtime/logger.js';
 import { DAEMON_VERSION } from '../../runtime/version.js';
 import { lookupdFlags, type LookupdOptions } from './flags.js';
 import { lookupdMetrics } from './metrics.js';
+import { RecordRelay } from './records.js';
 import { Registry } from './registry.js';
-import { GUARDED_ROUTES, lookupdRoutes } from './routes.js';
+import { GUARDED_ROUTES, lookupdRoutes, recordRoutes } from './routes.js';
 import { Session } from './session.js';
 import { warmUp } from './warm-up.js';
 
@@ -27,9 +29,11 @@ async function start(options: LookupdOptions, logger: Logger): Promise<RunningDa
   const now = (): number => performance.now();
   const registry = new Registry(options, now);
   const whyNotReady = warmUp(options.warmUp, () => registry.lastJoinAt, now);
+  const relay = new RecordRelay(registry, systemClock, () => whyNotReady() === undefined);
   const http = await serveHttp(
     {
       ...token.guard(lookupdRoutes(registry), GUARDED_ROUTES),
+      ...recordRoutes(relay, options.requireAdminToken ? token : undefined),
       ...monitoringRoutes(lookupdMetrics(registry), whyNotReady),
     },
     options.httpAddress,

@@ -40,6 +40,8 @@ export class Registry {
   readonly topics = new Map<string, KnownTopic>();
   channelCount = 0;
   lastJoinAt: number | undefined;
+  /** Whether a record says that the cluster has deleted a queue. */
+  isDeleted: (topic: string, channel?: string) => boolean = () => false;
   /** By address, oldest first. */
   private readonly departed = new Map<string, { entry: ProducerEntry; at: number }>();
 
@@ -91,6 +93,21 @@ export class Registry {
     topic.nodes.delete(node);
     node.topics.delete(topicName);
     if (topic.nodes.size === 0 && isEphemeral(topicName)) this.deleteTopic(topicName);
+  }
+
+  /**
+   * Forgets the names of a deleted queue that no node has. A node that was away registers them
+   * before it learns of the delete, and other nodes would take them for channels to create.
+   */
+  forgetDeleted(topicName: string, channelName?: string): void {
+    const topic = this.topics.get(topicName);
+    for (const name of channelName === undefined ? (topic?.channels.keys() ?? []) : [channelName]) {
+      const isUnused = topic?.channels.get(name)?.size === 0;
+      if (isUnused && this.isDeleted(topicName, name)) this.deleteChannel(topicName, name);
+    }
+    const isBare =
+      channelName === undefined && topic?.nodes.size === 0 && topic.channels.size === 0;
+    if (isBare && this.isDeleted(topicName)) this.deleteTopic(topicName);
   }
 
   createTopic(name: string): KnownTopic {

@@ -1,7 +1,10 @@
+import type { AdminToken } from '../../runtime/admin-token.js';
 import type { RouteName } from '../../runtime/http/guard.js';
-import { HttpError } from '../../runtime/http/request.js';
+import { HttpError, type ApiRequest } from '../../runtime/http/request.js';
 import { PlainAnswer, type Routes } from '../../runtime/http/server.js';
+import { recordsKey, recordsQuery, recordsWrite } from '../../runtime/records/requests.js';
 import { DAEMON_VERSION } from '../../runtime/version.js';
+import type { RecordRelay } from './records.js';
 import { TooManyNamesError, type Node, type Registration, type Registry } from './registry.js';
 
 /** With `--require-admin-token`, these need the token. */
@@ -66,6 +69,23 @@ export function lookupdRoutes(registry: Registry): Routes {
         if (registry.deleteChannel(request.validName('topic'), request.validName('channel')))
           return;
         throw new HttpError(404, 'CHANNEL_NOT_FOUND');
+      },
+    },
+  };
+}
+
+/** With a `required` token, only the key that belongs to it is served. */
+export function recordRoutes(relay: RecordRelay, required: AdminToken | undefined): Routes {
+  const keyOf = (request: ApiRequest): string | undefined => {
+    required?.check(request, recordsKey);
+    return request.bearerToken && recordsKey(request.bearerToken);
+  };
+  return {
+    '/records': {
+      GET: (request) => relay.read(keyOf(request), recordsQuery(request)),
+      async POST(request) {
+        relay.write(keyOf(request), await recordsWrite(request));
+        return {};
       },
     },
   };

@@ -69,9 +69,12 @@ export class Session implements CommandHandler {
       case 'REGISTER':
         this.registry.register(this.identifiedNode(), ...readNames(verb, args));
         break;
-      case 'UNREGISTER':
-        this.registry.unregister(this.identifiedNode(), ...readNames(verb, args));
+      case 'UNREGISTER': {
+        const [node, names] = [this.identifiedNode(), readNames(verb, args)];
+        this.registry.unregister(node, ...names);
+        this.registry.forgetDeleted(...names);
         break;
+      }
       default:
         throw new ProtocolError('E_INVALID', `invalid command ${verb}`);
     }

@@ -1,5 +1,6 @@
-import { ApiError, LookupdApi, NsqdApi } from '../../client/index.js';
+import { LookupdApi, NsqdApi } from '../../client/index.js';
 import { messageOf } from '../../runtime/errors.js';
+import { isAbsent, type Callee, type Reach } from '../../runtime/records/writer.js';
 import { DAEMON_TIMEOUT_MS, isRunning, type Member } from '../cluster/members.js';
 
 export interface Tiers {
@@ -14,44 +15,52 @@ export interface Failure {
   error: string;
 }
 
-/** Calls every running lookupd, then every running node. One that fails stops no other. */
-export async function onBothTiers(
-  { lookupds, nodes, adminToken }: Tiers,
-  onLookupd: (api: LookupdApi) => Promise<void>,
-  onNode: (api: NsqdApi) => Promise<void>,
-): Promise<Failure[]> {
-  const options = { timeoutMs: DAEMON_TIMEOUT_MS, adminToken };
-  return [
-    ...(await onEach(lookupds, (address) => onLookupd(new LookupdApi(address, options)))),
-    ...(await onEach(nodes, (address) => onNode(new NsqdApi(address, options)))),
-  ];
+/** Calls the running daemons of both tiers. One that fails stops no other, and is not called again. */
+export class TierCalls implements Reach {
+  readonly isWholeCluster = true;
+  readonly failures: Failure[] = [];
+  readonly lookupds: Callee<LookupdApi>[];
+  readonly nodes: Callee<NsqdApi>[];
+
+  constructor(
+    private readonly tiers: Tiers,
+    readonly by: string,
+  ) {
+    const options = { timeoutMs: DAEMON_TIMEOUT_MS, adminToken: tiers.adminToken };
+    this.lookupds = tiers.lookupds
+      .filter(isRunning)
+      .map(({ name, address }) => ({ name, api: new LookupdApi(address, options) }));
+    this.nodes = tiers.nodes
+      .filter(isRunning)
+      .map(({ name, address }) => ({ name, api: new NsqdApi(address, options) }));
+  }
+
+  readonly ask: Reach['ask'] = async (daemons, call) => {
+    const { failures, tiers } = this;
+    const sound = daemons.filter(
+      ({ name }) => !failures.some(({ member }) => member.name === name),
+    );
+    const results = await Promise.allSettled(sound.map(call));
+    return results.flatMap((result, index) => {
+      if (result.status === 'fulfilled') return [result.value];
+      const member = [...tiers.lookupds, ...tiers.nodes].find(
+        ({ name }) => name === sound[index]?.name,
+      );
+      if (member) failures.push({ member, error: messageOf(result.reason) });
+      return [];
+    });
+  };
 }
 
 export async function unlessUnknown<T>(call: Promise<T>): Promise<T | undefined> {
   try {
     return await call;
   } catch (error) {
-    const isUnknown = error instanceof ApiError && /^(TOPIC|CHANNEL)_NOT_FOUND$/.test(error.code);
-    if (isUnknown) return undefined;
+    if (isAbsent(error)) return undefined;
     throw error;
   }
 }
 
 export function describeFailures(failures: Failure[]): string {
   return failures.map(({ member, error }) => `${member.name}: ${error}`).join('; ');
-}
-
-async function onEach(
-  members: Member[],
-  call: (address: string) => Promise<void>,
-): Promise<Failure[]> {
-  const failures = await Promise.all(
-    members.filter(isRunning).map((member) =>
-      call(member.address).then(
-        () => [],
-        (error: unknown) => [{ member, error: messageOf(error) }],
-      ),
-    ),
-  );
-  return failures.flat();
 }

@@ -1,27 +1,28 @@
-import type { LookupdApi, NsqdApi } from '../../client/index.js';
-import { onBothTiers, unlessUnknown, type Failure, type Tiers } from './tiers.js';
-
-type Api = LookupdApi | NsqdApi;
+import { QueueWriter } from '../../runtime/records/writer.js';
+import { TierCalls, type Failure, type Tiers } from './tiers.js';
 
 /** Deletes a topic with its messages from every running daemon. */
 export function deleteTopic(name: string, tiers: Tiers): Promise<Failure[]> {
-  return deleteEverywhere(tiers, (api) => unlessUnknown(api.deleteTopic(name)));
+  return deleteEverywhere(name, [undefined], tiers);
 }
 
 export function deleteChannels(topic: string, names: string[], tiers: Tiers): Promise<Failure[]> {
-  return deleteEverywhere(tiers, async (api) => {
-    for (const name of names) await unlessUnknown(api.deleteChannel(topic, name));
-  });
+  return deleteEverywhere(topic, names, tiers);
 }
 
 /**
- * Lookupds go first, or they would forget a node on which a client had just created the queue anew.
- * The second round removes what a hand-over or a registration brought back during the first.
+ * The second round removes what a node without records has brought back during the first, by a
+ * hand-over or a registration.
  */
 async function deleteEverywhere(
+  topic: string,
+  channels: (string | undefined)[],
   tiers: Tiers,
-  remove: (api: Api) => Promise<void>,
 ): Promise<Failure[]> {
-  const failures = await onBothTiers(tiers, remove, remove);
-  return failures.length > 0 ? failures : onBothTiers(tiers, remove, remove);
+  const calls = new TierCalls(tiers, 'the operator');
+  for (let round = 0; round < 2 && calls.failures.length === 0; round++) {
+    const writer = await QueueWriter.open(calls, topic);
+    await writer.write(channels.map((channel) => ({ channel, action: 'delete' })));
+  }
+  return calls.failures;
 }

@@ -18,7 +18,7 @@ import type { AdminTokens } from './admin-tokens.js';
 import { doomedChannels, holderOf } from './claims.js';
 import { describeFailures, type Failure, type Tiers } from './tiers.js';
 import { deleteChannels, deleteTopic } from './topic-deletion.js';
-import { ensureTopic } from './topic-sync.js';
+import { ensureTopic, releaseTopic } from './topic-sync.js';
 import { deletionObstacle, syncVerdict } from './topic-verdicts.js';
 
 const FINALIZER = 'nsqube.dev/delete-topic';
@@ -60,6 +60,14 @@ export class TopicPass {
     if (cluster && !isTerminating(cluster)) return this.sync(cluster);
     const message = `There is no NsqCluster ${topic.spec.cluster} in this namespace`;
     return this.report(unmet('ClusterNotFound', message));
+  }
+
+  /** For a resource that is gone. A failure leaves only a warning that is out of date. */
+  async release(): Promise<void> {
+    const cluster = this.caches.clusters.get(this.clusterName);
+    if (this.holder || !cluster || isTerminating(cluster)) return;
+    const adminToken = await this.tokens.of(this.clusterName);
+    await releaseTopic(this.name, { ...this.tiersOf(cluster.spec.nsqd.replicas), adminToken });
   }
 
   private async sync(cluster: ClusterObject): Promise<Outcome> {

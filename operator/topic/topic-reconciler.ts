@@ -7,6 +7,7 @@ import { KubeApi } from '../kube/kube-api.js';
 import { Manager, type Outcome } from '../kube/manager.js';
 import { keyOf, parseKey, type ObjectName } from '../kube/resource.js';
 import { changesIntent } from '../kube/store.js';
+import type { TopicObject } from '../resources.js';
 import { AdminTokens } from './admin-tokens.js';
 import { claimants } from './claims.js';
 import { TopicPass } from './topic-pass.js';
@@ -17,6 +18,8 @@ const WORKERS = { inAll: 32, perCluster: 8 };
 @Injectable()
 export class TopicReconciler implements OnModuleInit {
   private readonly tokens: AdminTokens;
+  /** By key, the resources that have been deleted since their last reconcile. */
+  private readonly gone = new Map<string, TopicObject>();
 
   constructor(
     @Inject(Manager) private readonly manager: Manager,
@@ -45,7 +48,8 @@ export class TopicReconciler implements OnModuleInit {
     };
     topics.onChange((change) => {
       if (!changesIntent(change)) return;
-      const { object } = change;
+      const { object, after } = change;
+      if (!after) this.gone.set(keyOf(object.metadata), object);
       // Its arrival or departure may change which of them manages the topic.
       const rivals = claimants(object, topics.inNamespace(object.metadata.namespace));
       for (const { metadata } of [object, ...rivals]) queue.add(keyOf(metadata));
@@ -61,8 +65,12 @@ export class TopicReconciler implements OnModuleInit {
 
   private async reconcile(name: ObjectName): Promise<Outcome> {
     const topic = this.caches.topics.get(name);
-    if (!topic) return {};
-    return new TopicPass(this.api, this.caches, this.events, this.tokens, topic).run();
+    const passOver = (object: TopicObject): TopicPass =>
+      new TopicPass(this.api, this.caches, this.events, this.tokens, object);
+    const gone = this.gone.get(keyOf(name));
+    this.gone.delete(keyOf(name));
+    if (gone) await passOver(gone).release();
+    return topic ? passOver(topic).run() : {};
   }
 }
 

@@ -100,7 +100,7 @@ test('deletes channels from both tiers, and no others', async () => {
   expect(await channelsEverywhere('pruned')).toEqual(Array(4).fill('b'));
 });
 
-test('sets pauses and limits, and lifts them once they are no longer declared', async () => {
+test('sets pauses and limits, lifts them once they are no longer declared, and leaves others', async () => {
   const declare = (...args: Parameters<typeof declared>) =>
     declareTopic(
       declared(...args),

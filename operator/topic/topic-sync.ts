@@ -1,11 +1,9 @@
-import type { ChannelStats, LookupdApi, NsqdApi } from '../../client/index.js';
-import { LIMIT_KEYS } from '../../protocol/limits.js';
-import { queueLimitsOf, topicNameOf, type NsqTopic } from '../api/index.js';
-import { isRunning, type Member } from '../cluster/members.js';
-import { describeFailures, onBothTiers, unlessUnknown, type Failure, type Tiers } from './tiers.js';
-
-type Declared = Pick<NsqTopic, 'spec'> & { metadata: { name: string } };
-type Settings = Pick<NsqTopic['spec'], 'paused' | 'limits'>;
+import type { LookupdApi } from '../../client/index.js';
+import { QueueWriter } from '../../runtime/records/writer.js';
+import { topicNameOf } from '../api/index.js';
+import type { Member } from '../cluster/members.js';
+import { describeFailures, TierCalls, unlessUnknown, type Failure, type Tiers } from './tiers.js';
+import { changesFor, releases, type Declared } from './topic-changes.js';
 
 /** `ensureTopic` for daemons outside Kubernetes, by their HTTP addresses. Throws if one fails. */
 export async function declareTopic(
@@ -23,19 +21,34 @@ export async function declareTopic(
 
 /**
  * Brings a topic and its declared channels in line on every running daemon, and leaves the rest
- * alone. Lookupds go first: a node that creates a topic asks them for its channels before any
- * message flows, so a publish in between reaches them all.
+ * alone. It writes nothing if they are. Lookupds go first: a node that creates a topic asks them
+ * for its channels before any message flows, so a publish in between reaches them all.
  */
-export function ensureTopic(topic: Declared, tiers: Tiers): Promise<Failure[]> {
-  const nodeCount = tiers.nodes.filter(isRunning).length;
-  let mustRegister = false;
-  return onBothTiers(
-    tiers,
-    async (api) => {
-      if ((await ensureOnLookupd(api, topic)) < nodeCount) mustRegister = true;
-    },
-    (api) => ensureOnNode(api, topic, mustRegister),
-  );
+export async function ensureTopic(topic: Declared, tiers: Tiers): Promise<Failure[]> {
+  const name = topicNameOf(topic);
+  const calls = new TierCalls(tiers, `NsqTopic ${topic.metadata.name}`);
+  const registered = await calls.ask(calls.lookupds, ({ api }) => ensureOnLookupd(api, topic));
+  const writer = await QueueWriter.open(calls, name);
+  const onNodes = await calls.ask(calls.nodes, async ({ api }) => {
+    const [actual] = (await api.stats({ topic: name, includeClients: false })).topics ?? [];
+    // Creating a topic that exists makes the node register it again.
+    if (actual && registered.some((count) => count < calls.nodes.length))
+      await api.createTopic(name);
+    return actual;
+  });
+  const records = writer.hasRecords ? writer.known.ofTopic(name) : undefined;
+  const changes = changesFor(topic, { records, onNodes });
+  if (changes.length > 0) await writer.write(changes);
+  return calls.failures;
+}
+
+/** For a topic that stays when its resource goes, so that nobody is told that it will be put back. */
+export async function releaseTopic(name: string, tiers: Tiers): Promise<Failure[]> {
+  const calls = new TierCalls(tiers, 'the operator');
+  const writer = await QueueWriter.open(calls, name);
+  const changes = writer.hasRecords ? releases(writer.known.ofTopic(name)) : [];
+  if (changes.length > 0) await writer.write(changes);
+  return calls.failures;
 }
 
 /** Gives the number of nodes to which this lookupd sends the topic's consumers. */
@@ -47,33 +60,4 @@ async function ensureOnLookupd(api: LookupdApi, topic: Declared): Promise<number
     if (!known?.channels.includes(name)) await api.createChannel(topicName, name);
   }
   return known?.producers.length ?? 0;
-}
-
-async function ensureOnNode(api: NsqdApi, topic: Declared, mustRegister: boolean): Promise<void> {
-  const topicName = topicNameOf(topic);
-  const [actual] = (await api.stats({ topic: topicName, includeClients: false })).topics ?? [];
-  // Creating a topic that exists makes the node register it again.
-  if (!actual || mustRegister) await api.createTopic(topicName);
-  for (const channel of topic.spec.channels) {
-    const existing = actual?.channels.find(({ channel_name }) => channel_name === channel.name);
-    if (!existing) await api.createChannel(topicName, channel.name);
-    await configure(api, [topicName, channel.name], channel, existing);
-  }
-  // Last, so that neither its limits nor its backlog reach a channel before that one's own settings.
-  await configure(api, [topicName], topic.spec, actual);
-}
-
-async function configure(
-  api: NsqdApi,
-  [topic, channel]: [string, string?],
-  { paused = false, limits }: Settings,
-  actual: Pick<ChannelStats, 'paused' | 'limits'> = { paused: false },
-): Promise<void> {
-  const wanted = queueLimitsOf(limits);
-  const isSame = LIMIT_KEYS.every((key) => wanted[key] === actual.limits?.[key]);
-  if (!isSame) await api.setLimits(wanted, topic, channel);
-  if (paused === actual.paused) return;
-  const action = paused ? 'pause' : 'unpause';
-  if (channel === undefined) await api.topicAction(action, topic);
-  else await api.channelAction(action, topic, channel);
 }

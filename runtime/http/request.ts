@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import { basename } from 'node:path/posix';
 import { unescape } from 'node:querystring';
 import { isValidName } from '../../protocol/names.js';
+import { remoteOf } from '../listen.js';
 
 const UNSOUND_QUERY = /;|%(?![\da-f]{2})/i;
 /** A body may come a byte at a time, and each chunk is an object. So many of them are joined. */
@@ -50,6 +51,11 @@ export class ApiRequest {
 
   get bearerToken(): string | undefined {
     return /^Bearer (.+)$/i.exec(this.raw.headers.authorization ?? '')?.[1];
+  }
+
+  /** The client's address, for logs. */
+  get caller(): string {
+    return remoteOf(this.raw.socket).label;
   }
 
   get hasSoundQuery(): boolean {

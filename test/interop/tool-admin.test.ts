@@ -30,7 +30,8 @@ async function filled(...bodies: (string | Buffer)[]) {
 
 test('create, pause, unpause, empty and delete reach every daemon, and list sums them', async () => {
   const topic = cluster.newTopic();
-  expect(await admin('create', topic, 'c')).toEqual({
+  const token = `--admin-token-file=${cluster.sandbox.file('token', ADMIN_TOKEN)}`;
+  expect(await admin('create', topic, 'c', token)).toEqual({
     code: 0,
     stdout: `Created channel c of topic ${topic} on 2 nodes.\n`,
     stderr: '',
@@ -46,9 +47,9 @@ test('create, pause, unpause, empty and delete reach every daemon, and list sums
   ]);
 
   await admin('unpause', topic, 'c');
-  await admin('empty', topic, 'c', '-y');
+  await admin('empty', topic, 'c', '-y', token);
   expect(await onBoth(topic)).toMatchObject(Array(2).fill({ paused: false, depth: 0 }));
-  expect(await json('delete', topic, '--yes')).toMatchObject({ topic, failures: [] });
+  expect(await json('delete', topic, '--yes', token)).toMatchObject({ topic, failures: [] });
   expect(await onBoth(topic)).toEqual([undefined, undefined]);
   expect(await cluster.lookupd.api.topics()).not.toContain(topic);
 });
@@ -56,7 +57,10 @@ test('create, pause, unpause, empty and delete reach every daemon, and list sums
 test('a pause also holds on a node that had no message yet', async () => {
   const topic = cluster.newTopic();
   await createQueues(cluster.a, topic, 'c');
-  expect(await admin('pause', topic, 'c')).toMatchObject({ code: 0 });
+  expect(await admin('pause', topic, 'c')).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining('it needs the admin token'),
+  });
   expect(await onBoth(topic)).toMatchObject([{ paused: true }, { paused: true }]);
 });
 

@@ -161,7 +161,10 @@ test('a node that dies is remembered, and named by each change that misses it', 
   await dying.stop('SIGKILL');
   await eventually(async () => {
     expect(await admin.api('POST /api/topics/Orders', { action: 'pause' })).toEqual(
-      refusal(200, `WARNING: ${dying.httpAddress}: it is down, and was left as it is`),
+      refusal(
+        200,
+        `WARNING: ${dying.httpAddress}: it is down, and gets the change when it returns`,
+      ),
     );
   });
   expect(await scrape(admin)).toMatchObject({

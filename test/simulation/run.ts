@@ -3,7 +3,7 @@ import { runSeeds, SIMULATIONS } from './seeds.js';
 
 const [kind = '', count = '10000', first = '0'] = process.argv.slice(2);
 if (!(kind in SIMULATIONS) || !/^\d+ \d+$/.test(`${count} ${first}`)) {
-  process.stderr.write('Usage: npm run simulate -- storage|copies [seeds] [first seed]\n');
+  process.stderr.write('Usage: npm run simulate -- storage|copies|records [seeds] [first seed]\n');
   process.exit(2);
 }
 const { failures, totals } = await runSeeds(kind as 'copies', Number(count), Number(first));

@@ -1,4 +1,5 @@
 import { CopiesSimulation } from './copies/simulation.js';
+import { RecordsSimulation } from './records/simulation.js';
 import { SCENARIOS } from './scenarios.js';
 
 const MAX_FAILURES = 10;
@@ -6,6 +7,7 @@ const MAX_FAILURES = 10;
 export const SIMULATIONS = {
   storage: (seed: number) => new SCENARIOS[seed % SCENARIOS.length]!(seed).run(300),
   copies: (seed: number) => new CopiesSimulation(seed).run(200),
+  records: (seed: number) => new RecordsSimulation(seed).run(100),
 };
 
 /** Each failure starts with the command that repeats it. */

@@ -1,7 +1,8 @@
 import type { QueueAction } from '../../../client/http/nsqd-api.js';
-import type { TopicApi } from '../../../client/http/topic-api.js';
-import type { DiscardResult, QueueLimits } from '../../../protocol/limits.js';
+import { LIMIT_KEYS, type DiscardResult, type QueueLimits } from '../../../protocol/limits.js';
+import { isDurable } from '../../../protocol/records.js';
 import { HttpError } from '../../../runtime/http/request.js';
+import { QueueWriter, type QueueChange } from '../../../runtime/records/writer.js';
 import type { ChosenIds, QueueName } from '../views.js';
 import { DeadLetterIndex } from './dead-letter-index.js';
 import { presentTopicOf, redriveDeadLetters, type RedriveOutcome } from './dead-letters.js';
@@ -18,45 +19,36 @@ interface RedriveOrder {
 
 /** One change to the cluster. Each method throws if no daemon made it. */
 export class Change {
+  /** Whether a node that is down gets the change when it returns. */
+  isClusterWide = false;
+  /** Sentences that say where the change does not hold, and what will undo it. */
+  warnings: string[] = [];
+
+  /** `by` is who makes it, for the nodes' logs. */
   constructor(
     private readonly directory: Directory,
     private readonly fanOut: FanOut,
+    private readonly by: string,
   ) {}
 
-  /** As in Go, a node gets a topic with its first message. Without lookupds, it gets it now. */
   async create({ topic, channel }: QueueName): Promise<void> {
-    const { lookupds, nodes, hasLookupds } = this.directory;
-    const create = (api: TopicApi): Promise<void> =>
-      channel === undefined ? api.createTopic(topic) : api.createChannel(topic, channel);
-    const onLookupds = await this.fanOut.ask(lookupds, ({ api }) => create(api));
-    const asked = hasLookupds && channel === undefined ? [] : nodes;
-    const onNodes = await this.fanOut.ask(asked, async ({ api }) => {
-      if (!hasLookupds && channel !== undefined) await api.createTopic(topic);
-      await create(api);
-    });
-    if (onLookupds.length + onNodes.length === 0) throw this.fanOut.notFound('TOPIC_NOT_FOUND');
+    const nodes = await this.write(await this.writerOf(topic), { channel, action: 'create' });
+    if (nodes + this.sound(this.directory.lookupds).length > 0) return;
+    throw this.fanOut.notFound('TOPIC_NOT_FOUND');
   }
 
-  async act(action: QueueAction, { topic, channel }: QueueName): Promise<void> {
-    const done = await this.fanOut.ask(this.directory.nodes, ({ api }) =>
-      channel === undefined
-        ? api.topicAction(action, topic)
-        : api.channelAction(action, topic, channel),
-    );
-    if (done.length === 0) throw this.fanOut.notFound(notFoundCode({ topic, channel }));
+  act(action: QueueAction, queue: QueueName): Promise<void> {
+    const settings = { paused: action === 'pause' };
+    return this.alter(queue, action === 'empty' ? { action } : { settings });
   }
 
-  async delete({ topic, channel }: QueueName): Promise<void> {
-    const { lookupds, nodes, declaredTopics } = this.directory;
-    const remove = ({ api }: { name: string; api: TopicApi }): Promise<void> =>
-      channel === undefined ? api.deleteTopic(topic) : api.deleteChannel(topic, channel);
-    // The lookupds first, or a node that makes the topic again would get its channels back.
-    const onLookupds = await this.fanOut.ask(lookupds, remove);
-    const onNodes = await this.fanOut.ask(nodes, remove);
-    // A lookupd agrees to delete a topic that it never had.
-    const wasDeclared = onLookupds.length > 0 && declaredTopics.has(topic);
-    if (onNodes.length > 0 || wasDeclared) return;
-    throw this.fanOut.notFound(notFoundCode({ topic, channel }));
+  async delete(queue: QueueName): Promise<void> {
+    const { topic, channel } = queue;
+    const isNamed = await this.isNamed(queue);
+    if (!isNamed && !(await this.isOnANode(queue))) throw this.fanOut.notFound(notFoundCode(queue));
+    const nodes = await this.write(await this.writerOf(topic), { channel, action: 'delete' });
+    if (nodes + this.sound(this.directory.lookupds).length > 0) return;
+    throw this.fanOut.notFound(notFoundCode(queue));
   }
 
   /** Hides a node from a topic's consumers, and deletes the topic on that node. */
@@ -69,14 +61,12 @@ export class Change {
     if (done.length === 0) throw this.fanOut.notFound('TOPIC_NOT_FOUND');
   }
 
-  async setLimits(limits: QueueLimits, { topic, channel }: QueueName): Promise<void> {
-    const done = await this.fanOut.ask(this.ownNodes(), ({ api }) =>
-      api.setLimits(limits, topic, channel),
-    );
+  async setLimits(limits: QueueLimits, queue: QueueName): Promise<void> {
+    const settings = Object.fromEntries(LIMIT_KEYS.map((key) => [key, limits[key]]));
+    await this.alter(queue, { settings }, this.ownNodes());
     for (const { name, identity } of this.directory.nodes) {
       if (!hasExtras(identity.version)) this.fanOut.fail(name, 'it is not known to have limits');
     }
-    if (done.length === 0) throw this.fanOut.notFound(notFoundCode({ topic, channel }));
   }
 
   async redrive(origin: Required<QueueName>, order: RedriveOrder): Promise<RedriveOutcome> {
@@ -105,6 +95,59 @@ export class Change {
       api.discard(queue.topic, queue.channel, { ids: ids[name] ?? [], origin }),
     );
     return this.total(results, queue);
+  }
+
+  /** A record needs no queue, so a mistyped name must be refused before one is written. */
+  private async alter(queue: QueueName, change: QueueChange, nodes?: Node[]): Promise<void> {
+    const notFound = (): HttpError => this.fanOut.notFound(notFoundCode(queue));
+    const writer = await this.writerOf(queue.topic, nodes);
+    const isOnlyNamed = !(await this.isOnANode(queue));
+    if (isOnlyNamed && !(writer.hasRecords && (await this.isNamed(queue)))) throw notFound();
+    // Its settings can be shown only by a node that has it.
+    const action = change.action ?? (isOnlyNamed && isDurable(queue) ? 'create' : undefined);
+    const changed = await this.write(writer, { ...change, channel: queue.channel, action });
+    if (changed === 0 && !this.isClusterWide) throw notFound();
+  }
+
+  private writerOf(topic: string, nodes = this.directory.nodes): Promise<QueueWriter> {
+    const { directory, fanOut, by } = this;
+    const reach = {
+      lookupds: this.sound(directory.lookupds),
+      nodes: this.sound(nodes),
+      isWholeCluster: directory.hasLookupds,
+      isLazy: directory.hasLookupds,
+      by,
+      ask: fanOut.ask.bind(fanOut),
+    };
+    return QueueWriter.open(reach, topic);
+  }
+
+  /** A daemon that hangs would otherwise hold up each step of a change. */
+  private sound<Daemon extends { name: string }>(daemons: readonly Daemon[]): Daemon[] {
+    return daemons.filter(({ name }) => !this.fanOut.hasFailed(name));
+  }
+
+  /** Gives the number of nodes that made the change. */
+  private async write(writer: QueueWriter, change: QueueChange): Promise<number> {
+    const { nodes, isClusterWide, warnings } = await writer.write([change]);
+    [this.isClusterWide, this.warnings] = [isClusterWide, warnings];
+    return nodes.length;
+  }
+
+  private async isOnANode({ topic, channel }: QueueName): Promise<boolean> {
+    const all = await this.fanOut.ask(this.sound(this.directory.nodes), (node) =>
+      statsOf(node, { topic, channel }),
+    );
+    return all.some(({ topics }) => topics.length > 0);
+  }
+
+  /** Whether a lookupd knows the name. */
+  private async isNamed({ topic, channel }: QueueName): Promise<boolean> {
+    const { directory, fanOut } = this;
+    if (!directory.declaredTopics.has(topic)) return false;
+    return (
+      channel === undefined || (await directory.declaredChannels(topic, fanOut)).includes(channel)
+    );
   }
 
   /** Those that are not Go's: all of them, or those that have the chosen messages. */

@@ -197,3 +197,8 @@ export function isTombstoned({ registrations }: Node, topic: string): boolean {
 export function hasExtras(version: string): boolean {
   return version.includes('+nsqube');
 }
+
+/** Whether a node of this version learns of the changes that it has missed. */
+export function keepsRecords(version: string): boolean {
+  return hasExtras(version) && !/\+nsqube\.0\.[12]\./.test(version);
+}

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
-import { ApiError } from '../../../client/http/endpoint.js';
 import { HttpError } from '../../../runtime/http/request.js';
+import { isAbsent } from '../../../runtime/records/writer.js';
 import { whyFailed } from './probe.js';
 
 const CALLS_AT_ONCE = 32;
@@ -28,6 +28,10 @@ export class FanOut {
     this.failures.set(daemon, reason);
   }
 
+  hasFailed(daemon: string): boolean {
+    return this.failures.has(daemon);
+  }
+
   /** The answers, in order. A daemon that lacks the topic or channel gives none, and no failure. */
   async ask<Daemon extends { name: string }, T>(
     daemons: readonly Daemon[],
@@ -37,9 +41,7 @@ export class FanOut {
       try {
         return [await call(daemon)];
       } catch (error) {
-        const isAbsent =
-          error instanceof ApiError && /^(TOPIC|CHANNEL)_NOT_FOUND$/.test(error.code);
-        if (!isAbsent) this.fail(daemon.name, whyFailed(error));
+        if (!isAbsent(error)) this.fail(daemon.name, whyFailed(error));
         return [];
       }
     });

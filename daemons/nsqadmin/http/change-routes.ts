@@ -1,7 +1,9 @@
 import type { RoutedRequest } from '../../../runtime/http/reply.js';
 import { HttpError, type ApiRequest } from '../../../runtime/http/request.js';
 import type { Handler, Routes } from '../../../runtime/http/server.js';
+import { remoteOf } from '../../../runtime/listen.js';
 import { Change } from '../cluster/change.js';
+import { keepsRecords } from '../cluster/directory.js';
 import type { Sampler } from '../live/sampler.js';
 import type { QueueName } from '../views.js';
 import type { Access } from './access.js';
@@ -29,13 +31,19 @@ export function changeRoutes(sampler: Sampler, access: Access, notifier: Notifie
       access.require('mayChange', request);
       const body = await bodyOf(api);
       const fanOut = await sampler.directory.consult();
-      const { notices, result } = await order(new Change(sampler.directory, fanOut), body, request);
+      const caller = access.userOf(request) ?? remoteOf(request.socket).label;
+      const change = new Change(sampler.directory, fanOut, `${caller} (nsqadmin)`);
+      const { notices, result } = await order(change, body, request);
       for (const notice of notices) notifier.notify(notice, request);
       await sampler.refresh();
       for (const { node, goneAt } of sampler.nodes) {
-        if (goneAt !== undefined) fanOut.fail(node.name, 'it is down, and was left as it is');
+        if (goneAt === undefined) continue;
+        const follows = change.isClusterWide && keepsRecords(node.identity.version);
+        const fate = follows ? 'gets the change when it returns' : 'was left as it is';
+        fanOut.fail(node.name, `it is down, and ${fate}`);
       }
-      return { ...result, message: fanOut.message };
+      const note = change.warnings.join(' ') || undefined;
+      return { ...result, message: fanOut.message, note };
     };
   const onQueue = { POST: handle(act), DELETE: handle(remove) };
   return {

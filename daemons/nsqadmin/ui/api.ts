@@ -28,6 +28,8 @@ export type Query = Record<string, string | undefined>;
 export interface ChangeResult {
   /** Names the daemons that failed, if some did. */
   message: string;
+  /** Says what will undo the change, or that nodes which come later will not get it. */
+  note?: string;
   redriven?: number;
   remaining?: number;
   left_without_note?: boolean;

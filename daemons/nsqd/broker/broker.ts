@@ -2,6 +2,7 @@ import type { DrainOrder } from '../../../protocol/drain.js';
 import { isEphemeral } from '../../../protocol/names.js';
 import { allDone, ignore } from '../../../runtime/concurrency.js';
 import { messageOf } from '../../../runtime/errors.js';
+import { RecordTable } from '../../../runtime/records/table.js';
 import type { Health } from '../storage/health.js';
 import type { QueueSettings, TopicStore } from '../storage/queues/topic-store.js';
 import { Store, type StoreOptions } from '../storage/store.js';
@@ -16,6 +17,7 @@ import {
 import { DeliveryLease } from './deliver/delivery-lease.js';
 import { OldestMessages } from './oldest/oldest-messages.js';
 import { MessageIds } from './publish/message-ids.js';
+import { recordedChannels, settingsOfNew } from './recorded.js';
 import { Topic } from './topic.js';
 
 export interface BrokerOptions extends StoreOptions {
@@ -37,6 +39,8 @@ export class Broker {
   /** The store's position behind all that it found at the start. */
   readonly startPosition: number;
   readonly lease = new DeliveryLease();
+  /** What the cluster says of its queues. A queue that is created here starts from that. */
+  readonly records: RecordTable;
 
   private readonly directory: Directory;
   private readonly context: BrokerContext;
@@ -49,12 +53,14 @@ export class Broker {
   ) {
     this.directory = directory;
     this.oldestMessages = new OldestMessages(store);
+    this.records = new RecordTable(clock);
     this.context = {
       settings,
       clock,
       logger,
       store,
       ids: new MessageIds(settings.nodeId, store, clock),
+      records: this.records,
       isStopping: false,
       directory: {
         added: (topic, channel) => {
@@ -104,12 +110,16 @@ export class Broker {
     return this.store.catalog.node.drain;
   }
 
+  get takenOver(): TakenOverQueues {
+    return this.context.takenOver;
+  }
+
   /** From now on, these count in the depths of its queues, and are emptied and deleted with them. */
   include(takenOver: TakenOverQueues): void {
     this.context.takenOver = takenOver;
   }
 
-  /** The topic of that name. If it has to be created, it gets `settings`. */
+  /** The topic of that name. If it has to be created, it gets `settings` or its record's. */
   topic(name: string, settings?: QueueSettings): Topic {
     if (this.closed) throw new Error('exiting');
     return this.topics.get(name) ?? this.create(name, settings);
@@ -127,13 +137,14 @@ export class Broker {
       this.directory.added(topic.name, channel);
   }
 
-  async deleteTopic(topic: Topic): Promise<void> {
+  /** `isLate` is as for `Topic.deleteChannel`. */
+  async deleteTopic(topic: Topic, { isLate = false } = {}): Promise<void> {
     this.topics.delete(topic.name);
     topic.delete();
     if (topic.ephemeral) return;
     await allDone([
       this.store.saved(),
-      this.context.takenOver.clear('delete', topic.name, undefined),
+      ...(isLate ? [] : [this.takenOver.clear('delete', topic.name, undefined)]),
     ]);
   }
 
@@ -177,8 +188,9 @@ export class Broker {
     );
   }
 
-  private create(name: string, settings: QueueSettings = {}): Topic {
+  private create(name: string, given?: QueueSettings): Topic {
     this.checkRoomForQueues(1);
+    const settings = settingsOfNew(this.records, { topic: name }, given);
     const discovering = this.directory.channelsOf !== undefined;
     const topic = this.attach(this.store.createTopic(name, { ...settings, discovering }));
     this.start(topic);
@@ -213,7 +225,8 @@ export class Broker {
   private finishDiscovery(topic: Topic, names: readonly string[]): void {
     if (this.closed || topic.isGone) return;
     try {
-      topic.start(names.filter((name) => !isEphemeral(name)));
+      const recorded = recordedChannels(this.records, topic.name);
+      topic.start([...names.filter((name) => !isEphemeral(name)), ...recorded]);
     } catch (error) {
       const fields = { topic: topic.name, reason: messageOf(error) };
       this.context.logger.error(

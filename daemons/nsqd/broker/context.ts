@@ -1,5 +1,6 @@
 import type { Clock } from '../../../runtime/clock.js';
 import type { Logger } from '../../../runtime/logger.js';
+import type { RecordTable } from '../../../runtime/records/table.js';
 import type { Run } from '../storage/queues/span.js';
 import type { Store } from '../storage/store.js';
 import type { DeliveryLease } from './deliver/delivery-lease.js';
@@ -33,6 +34,7 @@ export interface BrokerContext {
   logger: Logger;
   store: Store;
   ids: MessageIds;
+  records: RecordTable;
   /** No answer is read any more, so no delivery can be said to have timed out. */
   isStopping: boolean;
   directory: Pick<Directory, 'added' | 'removed'>;

@@ -4,6 +4,8 @@ import type { QueueLimits } from '../../../protocol/limits.js';
 import { isEphemeral } from '../../../protocol/names.js';
 import { allDone, ignore } from '../../../runtime/concurrency.js';
 import type { Draft } from '../storage/format/batch.js';
+import { Arrivals, lastArrivalAt } from '../storage/logs/arrivals.js';
+import { RangeSet } from '../storage/logs/range-set.js';
 import type { Loan } from '../storage/queues/loan.js';
 import type { Queue, QueueView } from '../storage/queues/queue.js';
 import type { QueueSettings, TopicStore } from '../storage/queues/topic-store.js';
@@ -15,6 +17,7 @@ import { TopicLimits } from './limits/topic-limits.js';
 import { movedDrafts } from './move/drafts.js';
 import { framedSize } from './publish/framing.js';
 import { Intake } from './publish/intake.js';
+import { settingsOfNew } from './recorded.js';
 
 const DONE = Promise.resolve();
 
@@ -65,6 +68,9 @@ export class Topic {
       this.expectScheduled(-this.aboutToBeScheduled);
       store.publish(drafts, this.counter(drafts));
     });
+    for (const log of store.queues.logs) {
+      if (log.end > 0) (log.arrivals ??= new Arrivals()).noteStart(context.clock.now(), log.end);
+    }
     context.directory.added(this.name);
     for (const queue of store.queues.channels.values()) this.attach(queue);
   }
@@ -207,7 +213,12 @@ export class Topic {
     for (const name of missing.keys()) if (this.channels.has(name)) missing.delete(name);
     if (missing.size > 0) this.context.checkRoomForQueues(missing.size);
     this.intake.flush();
-    for (const [name, settings] of missing) this.attach(this.store.createChannel(name, settings));
+    for (const [name, given] of missing) {
+      const queue = { topic: this.name, channel: name };
+      this.attach(
+        this.store.createChannel(name, settingsOfNew(this.context.records, queue, given)),
+      );
+    }
     this.store.release(isExcused);
   }
 
@@ -229,24 +240,35 @@ export class Topic {
     });
   }
 
-  deleteChannel(channel: Channel): Promise<void> {
-    return this.clear('delete', channel, (queue) => {
+  /** A delete that `isLate` leaves a take-over alone, which may hold messages from after it. */
+  deleteChannel(channel: Channel, { isLate = false } = {}): Promise<void> {
+    const remove = (queue: Queue): void => {
       this.channels.delete(channel.name);
       this.guard.forget(queue);
       channel.close();
       this.store.deleteChannel(queue);
       this.context.directory.removed(this.name, channel.name);
       if (this.ephemeral && this.channels.size === 0) this.onUnused();
+    };
+    return isLate ? this.change(channel, remove) : this.clear('delete', channel, remove);
+  }
+
+  /** Changes channels, and under `undefined` the topic, all before any message flows or is dropped. */
+  configure(changes: ReadonlyMap<Channel | undefined, QueueSettings>): Promise<void> {
+    return this.change([...changes.keys()][0], () => {
+      for (const [channel, settings] of changes) {
+        this.store.configure(channel ? this.queueOf(channel) : this.held, settings);
+      }
+      if ([...changes.values()].some(({ limits }) => limits)) this.guard.applyAll();
+      if ([...changes.values()].every(({ paused }) => paused === undefined)) return;
+      this.store.release();
+      for (const channel of changes.keys()) channel?.readable();
     });
   }
 
   /** Pauses or resumes one channel or, without one, the topic. */
   setPaused(paused: boolean, channel?: Channel): Promise<void> {
-    return this.change(channel, (queue) => {
-      this.store.configure(queue, { paused });
-      this.store.release();
-      channel?.readable();
-    });
+    return this.configure(new Map([[channel, { paused }]]));
   }
 
   /** Empties one channel or, without one, what the topic holds back. */
@@ -257,12 +279,41 @@ export class Topic {
     });
   }
 
+  /**
+   * Empties a queue of the messages that were here by `time`. If others have come since, those of
+   * the earlier ones that are in flight stay with their consumers.
+   */
+  emptyUpTo(time: number, channel?: Channel): Promise<void> {
+    return this.change(channel, (queue) => {
+      if (this.lastArrivalAt(channel) <= time) {
+        this.store.empty(queue);
+        channel?.emptied();
+        return;
+      }
+      const earlier = queue.logs.map(({ arrivals }) => {
+        const [seqs, end] = [new RangeSet(), arrivals?.endBy(time) ?? 0];
+        if (end > 0) seqs.add(0, end);
+        return seqs;
+      });
+      queue.discardAll(earlier);
+      this.store.recordProgress();
+    });
+  }
+
+  /** Stores the publishes that have been accepted, so that they count. */
+  flush(): void {
+    this.intake.flush();
+  }
+
+  /** A time by which every message that a queue has had was here. */
+  lastArrivalAt(channel?: Channel): number {
+    this.intake.flush();
+    return lastArrivalAt(this.view(channel).logs);
+  }
+
   /** Replaces the limits of one channel or, without one, of the topic. */
   setLimits(limits: QueueLimits, channel?: Channel): Promise<void> {
-    return this.change(channel, (queue) => {
-      this.store.configure(queue, { limits });
-      this.guard.applyAll();
-    });
+    return this.configure(new Map([[channel, { limits }]]));
   }
 
   delete(): void {

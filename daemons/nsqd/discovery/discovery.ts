@@ -2,7 +2,7 @@ import { setMaxListeners } from 'node:events';
 import { LookupdApi } from '../../../client/http/lookupd-api.js';
 import { formatAddress, type Address } from '../../../protocol/address.js';
 import type { PeerIdentity } from '../../../protocol/lookupd.js';
-import { isValidName } from '../../../protocol/names.js';
+import { isEphemeral, isValidName } from '../../../protocol/names.js';
 import { MAX_TIMER_MS } from '../../../runtime/clock.js';
 import { answerDeadline } from '../../../runtime/deadline.js';
 import { messageOf } from '../../../runtime/errors.js';
@@ -19,11 +19,21 @@ interface Watch {
   stop?: () => void;
 }
 
+/** Whoever else needs the lookupds that this node is connected to. */
+export interface LookupdUser {
+  /** Is given their HTTP addresses, whenever those may have changed. */
+  follow(addresses: readonly string[]): void;
+  /** Resolves once a new topic's messages need no longer wait for it. It never rejects. */
+  catchUp(): Promise<void>;
+}
+
 /** Keeps this node registered with every lookupd, as they share nothing. */
 export class Discovery implements Directory {
   /** Every lookupd has been tried once, or the request timeout has passed since `start`. */
   hasLookedAround = false;
   hasEverConnected = false;
+  user: LookupdUser | undefined;
+  readonly lookedAround: Promise<void>;
 
   private readonly links = new Map<string, LookupdLink>();
   private readonly watches = new Map<string, Watch>();
@@ -31,7 +41,6 @@ export class Discovery implements Directory {
   private readonly names = new Set<string>();
   private owner: LinkOwner | undefined;
   private lookingLimit: NodeJS.Timeout | undefined;
-  private readonly lookedAround: Promise<void>;
   private finishLookingAround = (): void => undefined;
 
   constructor(
@@ -143,6 +152,7 @@ export class Discovery implements Directory {
   }
 
   private noteProgress(): void {
+    this.user?.follow(this.connected);
     this.hasEverConnected ||= this.connected.length > 0;
     const allTried = [...this.links.values()].every((link) => link.hasBeenTried);
     const allResolved = [...this.watches.values()].every((watch) => watch.addresses);
@@ -151,6 +161,7 @@ export class Discovery implements Directory {
 
   private async askForChannels(topic: string): Promise<string[]> {
     await this.lookedAround;
+    const caughtUp = isEphemeral(topic) ? undefined : this.user?.catchUp();
     // A channel that is missed here misses messages, so a stall of ours must not end the wait.
     const { requestTimeoutMs } = this;
     const late = new AbortController();
@@ -173,6 +184,7 @@ export class Discovery implements Directory {
       }),
     );
     cancelDeadline();
+    await caughtUp;
     return [...new Set(answers.flat())];
   }
 }

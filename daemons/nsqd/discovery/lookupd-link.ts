@@ -10,7 +10,8 @@ import type { Logger } from '../../../runtime/logger.js';
 const PING_INTERVAL_MS = 15_000;
 /** With a command unanswered, a lookupd that is silent for this long counts as gone. */
 const REPLY_TIMEOUT_MS = 5000;
-const RETRY_MS = { least: 100, most: 3000 };
+/** A lookupd that has restarted gets the records of queues back from the nodes that reconnect. */
+const RETRY_MS = { least: 100, most: 1000 };
 const MAX_REPLY_BYTES = 64 * 1024;
 
 export interface LinkOwner {

@@ -6,7 +6,7 @@ import type { Broker } from '../broker/broker.js';
 import type { Channel } from '../broker/deliver/channel.js';
 import type { Topic } from '../broker/topic.js';
 import { countOf } from '../storage/queues/span.js';
-import { encodeParcel, type ParcelLabel, type QueueLabel } from './parcel.js';
+import { encodeParcel, labelOf, type ParcelLabel } from './parcel.js';
 import type { Peers } from './peers.js';
 import { findPlacement, type Placement } from './placement.js';
 import { transferIdOf } from './transfer-id.js';
@@ -122,7 +122,7 @@ export class HandOver {
       : untold;
     const results = await Promise.allSettled(
       asked.map(async (address) => {
-        const parcel = encodeParcel({ label: labelOf(topic), runs: [] }, 0);
+        const parcel = encodeParcel({ label: parcelLabel(topic), runs: [] }, 0);
         await this.peers.sendTo(address, parcel, () => this.on && !topic.isGone);
         told.set(address, channels);
       }),
@@ -136,14 +136,14 @@ export class HandOver {
 
   private async move(topic: Topic, channel?: Channel): Promise<void> {
     const queue = channel ?? topic;
-    const label = { ...labelOf(topic), channel: channel?.name };
     // While no peer takes anything, consumers are the only way out: leave them their messages.
-    const placement = await this.place(topic, channel, label);
+    const placement = await this.place(topic, channel, parcelLabel(topic, channel));
     if (!this.on || queue.isGone) return;
     const takenBefore = this.clock.now() - IN_FLIGHT_GRACE_MS;
     const recall = { takenBefore, redeliveries: this.startedAt < takenBefore };
     const most = Math.min(placement.most, MAX_PARCEL_MESSAGES);
     const loan = channel ? channel.lend(most, recall) : topic.lend(most);
+    const label = parcelLabel(topic, channel);
     this.unlimited.delete(queue);
     try {
       const runs = await loan.read();
@@ -187,11 +187,11 @@ function channelNames(topic: Topic): string {
   return topic.durableChannels.map(({ name }) => name).join(' ');
 }
 
-function labelOf(topic: Topic): ParcelLabel {
-  const label = ({ name, paused, limits }: Topic | Channel): QueueLabel => ({
-    name,
-    paused,
-    limits,
-  });
-  return { topic: label(topic), channels: topic.durableChannels.map(label), asksAgain: true };
+function parcelLabel(topic: Topic, channel?: Channel): ParcelLabel {
+  return {
+    topic: labelOf(topic.view()),
+    channels: topic.durableChannels.map((one) => labelOf(topic.view(one))),
+    channel: channel?.name,
+    asksAgain: true,
+  };
 }

@@ -2,6 +2,8 @@ import { crc32 } from 'node:zlib';
 import { invalidLimit, type QueueLimits } from '../../../protocol/limits.js';
 import { isEphemeral, isValidName } from '../../../protocol/names.js';
 import type { MovedRun } from '../broker/context.js';
+import { lastArrivalAt } from '../storage/logs/arrivals.js';
+import type { QueueView } from '../storage/queues/queue.js';
 import { countFrames, isValidNote } from '../storage/format/moved.js';
 
 /** Above a loan's 2 MiB plus its 8,192 messages of the largest batch that can be published. */
@@ -19,6 +21,19 @@ export interface QueueLabel {
   name: string;
   paused: boolean;
   limits: QueueLimits;
+  /** Absent from a release that has no records. */
+  generation?: number;
+  /** A time on this node's clock by which the queue had all its messages, if one is known. */
+  lastArrivalAt?: number;
+}
+
+/**
+ * Call it after taking a parcel's messages from the queue, or it would not cover them all. For a
+ * mirror's queue, `skewMs` is how far this node's clock is ahead of the origin's.
+ */
+export function labelOf(queue: QueueView, skewMs = 0): QueueLabel {
+  const { name, paused, limits, generation, logs } = queue;
+  return { name, paused, limits, generation, lastArrivalAt: lastArrivalAt(logs) + skewMs };
 }
 
 export interface ParcelLabel {
@@ -51,13 +66,13 @@ export class BadParcelError extends Error {
   override readonly name = 'BadParcelError';
 }
 
-/** Due times travel as delays from `now`, so that no skew between clocks can make one early. */
+/** Times travel as distances from `now`, so that no skew between clocks can make one early. */
 export function encodeParcel({ label, runs }: Parcel, now: number): Buffer {
   // In the label, where the first release passes them over.
   const notes = runs.some(({ note }) => note)
     ? runs.map(({ note }) => note?.toString())
     : undefined;
-  const json = Buffer.from(JSON.stringify({ ...label, notes }));
+  const json = Buffer.from(JSON.stringify({ ...shiftedLabel(label, -now), notes }));
   const head = Buffer.alloc(Head.label);
   head.writeUInt32BE(PARCEL_FORMAT, Head.format);
   head.writeUInt32BE(json.length, Head.labelBytes);
@@ -94,7 +109,14 @@ export function decodeParcel(bytes: Buffer, now: number): Parcel {
     runs.push({ frames, count, dueAt: now + delayMs, note: decodeNote(notes[runs.length]) });
     at = end;
   }
-  return { label, runs };
+  return { label: shiftedLabel(label, now), runs };
+}
+
+/** JSON has no infinite number, so such a time is left out, which means unknown. */
+function shiftedLabel(label: ParcelLabel, ms: number): ParcelLabel {
+  const shift = ({ lastArrivalAt: time = NaN, ...queue }: QueueLabel): QueueLabel =>
+    Number.isFinite(time) ? { ...queue, lastArrivalAt: time + ms } : queue;
+  return { ...label, topic: shift(label.topic), channels: label.channels.map(shift) };
 }
 
 /** Undefined for the empty answer of the first release. */
@@ -140,9 +162,15 @@ function decodeLabel(json: string): ParcelLabel & { notes: unknown[] } {
 }
 
 function isQueueLabel(value: unknown): value is QueueLabel {
-  const { name, paused, limits } = (value ?? {}) as Partial<Record<keyof QueueLabel, unknown>>;
+  const {
+    name,
+    paused,
+    limits,
+    generation = 0,
+  } = (value ?? {}) as Partial<Record<keyof QueueLabel, unknown>>;
   return (
     typeof paused === 'boolean' &&
+    Number.isSafeInteger(generation) &&
     typeof limits === 'object' &&
     limits !== null &&
     !invalidLimit(limits, '') &&

@@ -1,7 +1,7 @@
 import { within, type Clock } from '../../../runtime/clock.js';
 import type { Broker } from '../broker/broker.js';
 import { inLocalTime } from '../broker/move/local-time.js';
-import type { Parcel, Receipt } from './parcel.js';
+import type { Parcel, ParcelLabel, QueueLabel, Receipt } from './parcel.js';
 import { digestOf } from './transfer-id.js';
 
 /** A sender that can ask again is told after this long that its parcel is still being stored. */
@@ -62,17 +62,35 @@ export class Receiver {
 
 /**
  * Resolves when the messages, and the queues that the label names, are durable. This node's clock
- * is `skewMs` ahead of the one that gave them their timestamps.
+ * is `skewMs` ahead of the one that gave them their timestamps. It leaves out what the cluster has
+ * emptied or deleted since the sender had it.
  */
 export async function storeParcel(
   broker: Broker,
-  { label, runs }: Parcel,
+  { label, runs: sent }: Parcel,
   skewMs = 0,
 ): Promise<void> {
   if (broker.health.refusal) throw broker.health.refusal;
-  const topic = broker.topic(label.topic.name, label.topic);
-  topic.addChannels(label.channels, { isExcused: true });
+  const { records } = broker;
+  const { name } = label.topic;
+  const runs = isCleared(broker, label) ? [] : sent;
+  const isOld = ({ generation = Infinity }: QueueLabel, channel?: string): boolean =>
+    generation < records.generationOf({ topic: name, channel });
+  if (runs.length === 0 && isOld(label.topic)) return;
+  const isWanted = (one: QueueLabel): boolean =>
+    !isOld(one, one.name) || (runs.length > 0 && one.name === label.channel);
+  const topic = broker.topic(name, label.topic);
+  topic.addChannels(label.channels.filter(isWanted), { isExcused: true });
   if (runs.length === 0) return topic.whenSaved(topic.durableChannels);
   const channel = label.channel === undefined ? undefined : topic.channel(label.channel);
   return topic.adopt(inLocalTime(topic, runs, skewMs), { channel, isExcused: true });
+}
+
+/** Whether all messages of the label's queue are known to be older than an empty or a delete of it. */
+export function isCleared({ records }: Broker, { topic, channels, channel }: ParcelLabel): boolean {
+  const queue = { topic: topic.name, channel };
+  const { lastArrivalAt = Infinity } = channels.find(({ name }) => name === channel) ?? topic;
+  return [records.fieldsOf(queue).emptied, records.deletionOf(queue)].some(
+    (field) => field?.at !== undefined && lastArrivalAt <= field.at,
+  );
 }

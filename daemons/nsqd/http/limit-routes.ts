@@ -18,6 +18,7 @@ import { discard } from '../broker/move/discard.js';
 import { redrive, RedriveError, type RedriveOrder } from '../broker/move/redrive.js';
 import { peek } from '../broker/move/peek.js';
 import type { Topic } from '../broker/topic.js';
+import { ChangeLog } from '../records/change-log.js';
 import type { Services } from '../services.js';
 import { existingChannel, existingTopic } from './named-queue.js';
 import { change } from './queue-routes.js';
@@ -31,7 +32,7 @@ type FindQueue = (request: ApiRequest) => [Topic, Channel?];
 
 /** Limits, dead letters, peeking and discarding. */
 export function limitRoutes(
-  { broker, drain, authServers }: Services,
+  { broker, drain, authServers, logger }: Services,
   token: AdminToken,
   clock: Clock,
 ): Routes {
@@ -39,6 +40,7 @@ export function limitRoutes(
   const guardMessages = (request: ApiRequest): void => {
     if (authServers) token.check(request);
   };
+  const changes = new ChangeLog(logger);
   const findTopic: FindQueue = (request) => [existingTopic(broker, request.validName('topic'))];
   const findChannel: FindQueue = (request) => existingChannel(broker, request);
   const limitsOf = (find: FindQueue, names: string[]): Routes[string] =>
@@ -46,7 +48,10 @@ export function limitRoutes(
       if (request.param('dead_letter_topic') !== undefined) guardMessages(request);
       const [topic, channel] = find(request);
       if (channel?.inMemory ?? topic.ephemeral) throw new HttpError(400, 'EPHEMERAL_QUEUE');
-      return topic.setLimits(parseLimits(request, topic.name, names), channel);
+      const limits = parseLimits(request, topic.name, names);
+      const { caller } = request;
+      const set = (): Promise<void> => topic.setLimits(limits, channel);
+      return changes.make('limits', [topic, channel], { caller, limits }, set);
     });
   const peekAt = (find: FindQueue): Routes[string] => ({
     async GET(request) {
@@ -64,11 +69,17 @@ export function limitRoutes(
     },
   });
   const discardFrom = (find: FindQueue): Routes[string] =>
-    change((request) => {
+    change(async (request) => {
       const [topic, channel] = find(request);
       if (channel?.inMemory ?? topic.ephemeral) throw new HttpError(400, 'EPHEMERAL_QUEUE');
       if (drain.phase !== 'serving') throw new HttpError(503, 'DRAINING');
-      return discard(topic, channel, { ids: idsOf(request), origin: originOf(request) });
+      const result = await discard(topic, channel, {
+        ids: idsOf(request),
+        origin: originOf(request),
+      });
+      const queue = { topic: topic.name, channel: channel?.name };
+      changes.write('discard', queue, result.discarded, { caller: request.caller });
+      return result;
     });
 
   return {
@@ -85,9 +96,12 @@ export function limitRoutes(
       const order = redriveOrder(request, topic.name);
       // With these, the messages of any topic could be moved to a channel that the caller may read.
       if (order.includesUnnoted || order.deadLetterTopic !== undefined) guardMessages(request);
-      return redrive(broker, topic, channel, order).catch((error: unknown) => {
+      const result = await redrive(broker, topic, channel, order).catch((error: unknown) => {
         throw error instanceof RedriveError ? new HttpError(409, error.code) : error;
       });
+      const queue = { topic: topic.name, channel: channel.name };
+      changes.write('redrive', queue, result.redriven, { caller: request.caller });
+      return result;
     }),
   };
 }

@@ -11,6 +11,11 @@ export class HttpPublishes {
 
   publish(topic: string, bodies: Bodies, delayMs?: number): Promise<void> {
     if (this.onNone) throw new SealedError();
+    const { starting } = this.services.recordSync;
+    if (starting) {
+      const kept = { ...bodies, bytes: Buffer.from(bodies.bytes) };
+      return starting.then(() => this.publish(topic, kept, delayMs));
+    }
     const stored = publish(this.services, topic, bodies, delayMs);
     this.underWay++;
     stored.then(this.settled, this.settled);

@@ -13,6 +13,7 @@ import { exportPage, firstBookmark, type Bookmark } from '../broker/move/export.
 import { importMessages } from '../broker/move/import.js';
 import type { Topic } from '../broker/topic.js';
 import type { NsqdOptions } from '../flags.js';
+import { ChangeLog } from '../records/change-log.js';
 import type { Services } from '../services.js';
 import type { Lane } from '../storage/queues/span.js';
 import { existingChannel, existingTopic } from './named-queue.js';
@@ -25,7 +26,7 @@ type FindQueue = (request: ApiRequest) => [Topic, Channel?];
 
 /** Copying a queue's messages out, page by page, and in again. */
 export function transferRoutes(
-  { broker, drain, options, authServers }: Services,
+  { broker, drain, options, authServers, logger }: Services,
   token: AdminToken,
   clock: Clock,
 ): Routes {
@@ -54,7 +55,10 @@ export function transferRoutes(
       if (drain.phase !== 'serving') throw new HttpError(503, 'DRAINING');
       try {
         broker.store.refuseIfHanging();
-        return await importMessages([topic, channel], messages, clock);
+        const result = await importMessages([topic, channel], messages, clock);
+        const queue = { topic: topic.name, channel: channel?.name };
+        new ChangeLog(logger).write('import', queue, result.imported, { caller: request.caller });
+        return result;
       } catch (error) {
         throw storageRefusal(error, 503);
       }

@@ -66,8 +66,8 @@ export function EditLimits({ parent, child }: EditLimitsProps): VNode | null {
   });
   return (
     <FormButton label="Limits" title="Set limits" fields={fields} submit={submit}>
-      Each node that has {queueLabel({ topic, channel })} now applies them to its own share. If an
-      NsqTopic declares it, change that instead, or the operator will undo this.
+      Each node applies them to its own share of {queueLabel({ topic, channel })}. The operator puts
+      back a limit that an NsqTopic states.
     </FormButton>
   );
 }

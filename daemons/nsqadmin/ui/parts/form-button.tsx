@@ -46,10 +46,11 @@ interface OpenFormProps extends FormProps {
   close: () => void;
 }
 
-export function noticeOf({ done, message, shortfall = '' }: Outcome): Notice {
+export function noticeOf({ done, message, shortfall, note }: Outcome): Notice {
+  const remarks = [shortfall, note].filter(Boolean).join(' ');
   const where = message === '' ? '.' : `, but not everywhere. ${explain(message)}`;
-  const text = `${done}${where} ${shortfall}`.trim();
-  return { tone: message === '' && shortfall === '' ? 'good' : 'warn', text };
+  const text = `${done}${where} ${remarks}`.trim();
+  return { tone: message === '' && remarks === '' ? 'good' : 'warn', text };
 }
 
 /** The field that guards what cannot be undone. */

@@ -1,10 +1,11 @@
+import { hasTimes } from '../../../../protocol/records.js';
 import { nextTurn } from '../../../../runtime/clock.js';
 import { allDone } from '../../../../runtime/concurrency.js';
 import { asError } from '../../../../runtime/errors.js';
 import { inLocalTime } from '../../broker/move/local-time.js';
 import type { Topic } from '../../broker/topic.js';
-import type { QueueLabel } from '../../drain/parcel.js';
-import { storeParcel } from '../../drain/receive.js';
+import { labelOf, type ParcelLabel } from '../../drain/parcel.js';
+import { isCleared, storeParcel } from '../../drain/receive.js';
 import {
   countOf,
   type Lease,
@@ -83,6 +84,11 @@ export class Mover {
     let turns = 0;
     for (const source of sources) {
       if (this.isClosed) break;
+      if (this.isCleared(source)) {
+        await this.mirror.replica.clear('empty', source.topic.name, source.channelName);
+        this.hasAdvanced = true;
+        continue;
+      }
       const progress = this.progressOf(source);
       const isEager = isRebuilding && clock.now() >= progress.retryAt;
       const consumers = consumersOf(broker, source);
@@ -212,24 +218,35 @@ export class Mover {
    * This node's topic, if what is stored for it goes to just the channels that the mirror has. A
    * message is then stored once, as at its origin. Otherwise a backlog would grow with its channels.
    */
-  private topicLike({ topic: { name }, channels, channelName }: ReplicaQueue): Topic | undefined {
-    const topic = this.context.broker.topics.get(name);
+  private topicLike(source: ReplicaQueue): Topic | undefined {
+    const { channels, channelName } = source;
+    const topic = this.context.broker.topics.get(source.topic.name);
     if (channelName === undefined || channels.length < 2) return undefined;
     if (!topic || topic.paused || topic.isDiscovering) return undefined;
+    if (channels.some(({ name }) => this.isCleared(source, name))) return undefined;
     const hasAll = channels.every((channel) => topic.channels.has(channel.name));
     return hasAll && topic.durableChannels.length === channels.length ? topic : undefined;
   }
 
-  private store({ topic, channels, channelName }: ReplicaQueue, runs: Run[]): Promise<void> {
-    const label = { topic: labelOf(topic), channels: channels.map(labelOf), channel: channelName };
+  private store(source: ReplicaQueue, runs: Run[]): Promise<void> {
+    const label = this.labelOf(source);
     return storeParcel(this.context.broker, { label, runs }, this.mirror.record.skewMs);
+  }
+
+  /** Whether the cluster has emptied or deleted a queue since the origin last stored in it. */
+  private isCleared(source: ReplicaQueue, channel = source.channelName): boolean {
+    const { broker } = this.context;
+    const hasClearings = hasTimes(broker.records.ofTopic(source.topic.name));
+    return hasClearings && isCleared(broker, { ...this.labelOf(source), channel });
+  }
+
+  private labelOf({ topic, channels, channelName }: ReplicaQueue): ParcelLabel {
+    const { skewMs } = this.mirror.record;
+    const labels = channels.map((channel) => labelOf(channel, skewMs));
+    return { topic: labelOf(topic, skewMs), channels: labels, channel: channelName };
   }
 }
 
 function bytesOf(runs: readonly Run[]): number {
   return runs.reduce((sum, { frames }) => sum + frames.length, 0);
-}
-
-function labelOf({ name, paused, limits }: QueueLabel): QueueLabel {
-  return { name, paused, limits };
 }

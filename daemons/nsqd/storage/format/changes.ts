@@ -65,6 +65,10 @@ export interface QueueRecord {
   channel?: string;
   paused: boolean;
   limits: QueueLimits;
+  /** The version of the cluster's last delete of a queue of this name. Absent if there was none. */
+  generation?: number;
+  /** Of the two logs that it owns, as `Arrivals.toStored` gives them. */
+  arrivals?: [queued: number[], deferred: number[]];
   /** Only of a topic that has yet to learn its channels. */
   discovering?: true;
   allowance: number;

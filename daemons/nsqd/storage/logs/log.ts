@@ -1,3 +1,4 @@
+import type { Arrivals } from './arrivals.js';
 import { pushExtent, type Extent, type LogName } from './extent.js';
 import type { RangeSet } from './range-set.js';
 
@@ -24,6 +25,8 @@ export class Log implements LogName {
   /** What some queue needed at the last sweep, and all that came after. Undefined means all. */
   needed: RangeSet | undefined;
   readers: Set<LogReader> | undefined;
+  /** Undefined until it has had a message, as most logs never do. */
+  arrivals: Arrivals | undefined;
   /** How much of it the cache holds. */
   cachedBytes = 0;
   private unjoined = 0;

@@ -51,7 +51,10 @@ export interface Owed {
 }
 
 /** Lets someone read any of a queue's messages, and change nothing. */
-export type QueueView = Pick<Queue, 'id' | 'logs' | 'owed' | 'lookAt'>;
+export type QueueView = Pick<
+  Queue,
+  'id' | 'name' | 'paused' | 'limits' | 'generation' | 'logs' | 'owed' | 'lookAt'
+>;
 
 export interface QueueParts {
   id: number;
@@ -76,6 +79,8 @@ export class Queue {
   readonly inMemory: boolean;
   paused = false;
   limits: QueueLimits = {};
+  /** Tells it from an earlier queue of its name, which the cluster has deleted. */
+  generation = 0;
   /** How far nsqd's own housekeeping has taken it past its `max_depth`. That makes it drop nothing. */
   allowance = 0;
   isGone = false;

@@ -1,4 +1,5 @@
 // The entries that say what a queue is and owes.
+import type { Clock } from '../../../../runtime/clock.js';
 import { encodeChange, type QueueRecord } from '../format/changes.js';
 import type { DueTimes } from '../format/due-times.js';
 import { FINISHED, MAX_ROWS, SCHEDULE, type ScheduleRow } from '../format/tables.js';
@@ -9,9 +10,11 @@ import type { Owed, Queue, Retry } from './queue.js';
 export interface RecordedTopic {
   readonly held: Queue;
   readonly discovering: boolean;
+  readonly clock: Clock;
 }
 
-export function queueEntry({ held, discovering }: RecordedTopic, queue: Queue, owed: Owed): Buffer {
+export function queueEntry(topic: RecordedTopic, queue: Queue, owed: Owed): Buffer {
+  const { held, discovering, clock } = topic;
   const isTopic = queue === held;
   const [, , queued, deferred] = queue.logs;
   const record: QueueRecord = {
@@ -21,6 +24,11 @@ export function queueEntry({ held, discovering }: RecordedTopic, queue: Queue, o
     ...(isTopic ? discovering && { discovering } : { channel: queue.name }),
     paused: queue.paused,
     limits: queue.limits,
+    generation: queue.generation || undefined,
+    arrivals: (queued.arrivals ?? deferred.arrivals) && [
+      queued.arrivals?.toStored(clock) ?? [],
+      deferred.arrivals?.toStored(clock) ?? [],
+    ],
     // What is in flight waits again after a restart.
     allowance: queue.allowance + (isTopic ? 0 : owed.taken),
     ends: [queued.end, deferred.end],

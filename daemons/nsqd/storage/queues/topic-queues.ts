@@ -1,4 +1,5 @@
 import { isEphemeral } from '../../../../protocol/names.js';
+import type { Clock } from '../../../../runtime/clock.js';
 import { checkExtents, checkOwedExist } from '../invariants.js';
 import type { Extent } from '../logs/extent.js';
 import type { Loader } from '../logs/loader.js';
@@ -36,6 +37,10 @@ export class TopicQueues {
     const [queued, deferred] = this.newLogs(id);
     const logs = [queued, deferred, queued, deferred] as const;
     this.held = new Queue(volume, loader, { id, name, inMemory: isEphemeral(name), logs, owner });
+  }
+
+  get clock(): Clock {
+    return this.volume.clock;
   }
 
   get isFlowing(): boolean {

@@ -6,6 +6,7 @@ import { encodeChange } from '../format/changes.js';
 import { DueTimes } from '../format/due-times.js';
 import { Kind } from '../format/entry.js';
 import type { Journal } from '../journal/journal.js';
+import { Arrivals } from '../logs/arrivals.js';
 import { Extent } from '../logs/extent.js';
 import type { Loader } from '../logs/loader.js';
 import type { Log } from '../logs/log.js';
@@ -32,6 +33,7 @@ export interface TopicHost {
 export interface QueueSettings {
   paused?: boolean;
   limits?: QueueLimits;
+  generation?: number;
 }
 
 /** How messages came that were not published here. */
@@ -84,8 +86,13 @@ export class TopicStore implements QueueOwner {
     queue.createdAt = this.host.journal.position;
   }
 
-  configure(queue: Queue, { paused = queue.paused, limits = queue.limits }: QueueSettings): void {
-    [queue.paused, queue.limits] = [paused, limits];
+  configure(queue: Queue, settings: QueueSettings): void {
+    const {
+      paused = queue.paused,
+      limits = queue.limits,
+      generation = queue.generation,
+    } = settings;
+    [queue.paused, queue.limits, queue.generation] = [paused, limits, generation];
     this.record(queue);
     this.changed(false);
   }
@@ -242,6 +249,7 @@ export class TopicStore implements QueueOwner {
     extent.batches = [batch];
     extent.isWritten = false;
     log.append(extent);
+    (log.arrivals ??= new Arrivals()).note(volume.clock.now(), log.end);
     return { log, extent, span: spanOfBatch(lane, batch, draft) };
   }
 

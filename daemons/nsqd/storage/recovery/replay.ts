@@ -1,3 +1,4 @@
+import { publishedAtMs } from '../../../../protocol/frames.js';
 import { decodeBatch, type BatchLabel, type StoredBatch } from '../format/batch.js';
 import { entriesOfState } from '../format/bundle.js';
 import { decodeChange, type Change, type QueueRecord } from '../format/changes.js';
@@ -5,6 +6,7 @@ import { DueTimes } from '../format/due-times.js';
 import { Kind, kindOf } from '../format/entry.js';
 import { FINISHED, SCHEDULE } from '../format/tables.js';
 import type { DataFile } from '../journal/data-file.js';
+import { Arrivals } from '../logs/arrivals.js';
 import { Extent } from '../logs/extent.js';
 import type { Log } from '../logs/log.js';
 import { RangeSet } from '../logs/range-set.js';
@@ -163,6 +165,9 @@ export class Replay {
     const dueAt = isDeferred ? this.times().fromStored(batch.dueAt) : 0;
     const extent = Extent.of(file, offset, entry.length, batch);
     const isCopy = kindOf(entry) === Kind.copy;
+    // A message that was moved here has the timestamp of its publish, and may have come much later.
+    const isMoved = isCopy || isExcused || batch.note !== undefined;
+    const arrivedAt = this.times().fromStored(publishedAtMs(batch.frames, 0));
     this.withQueue(queueId, ({ topic, queue }) => {
       const isForTopic = queue === topic.held;
       const lane = ((isForTopic ? Lane.published : Lane.adopted) + Number(isDeferred)) as Lane;
@@ -170,6 +175,8 @@ export class Replay {
       const keepers = isCopy ? [] : isForTopic ? topic.keepers : [queue];
       if (!this.isWhole && firstSeq > log.end) this.missed(log, lane, firstSeq, keepers);
       if (!this.owner.place(log, extent)) return;
+      if (isForTopic && !isMoved)
+        (log.arrivals ??= new Arrivals()).note(arrivedAt, firstSeq + count);
       for (const keeper of keepers) {
         keeper.add({ lane, seq: firstSeq, count, retries: 0, dueAt });
         if (isExcused) keeper.allowance += count;
@@ -218,6 +225,11 @@ export class Replay {
       record.limits,
       record.allowance,
     ];
+    queue.generation = record.generation ?? 0;
+    for (const [index, log] of queue.logs.slice(Lane.adopted).entries()) {
+      const stored = record.arrivals?.[index];
+      if (stored?.length) log.arrivals = Arrivals.fromStored(stored, topic.clock);
+    }
     for (const [lane, cursor, deltas] of [
       [Lane.published, queue.published, record.published],
       [Lane.adopted, queue.adopted, record.adopted],
