@@ -100,6 +100,10 @@ export interface ChannelView extends ChannelCounts, Spread {
   /** The nodes on which messages wait and no consumer is connected. */
   unserved: { nodes: number; depth: number };
   bursts?: Bursts;
+  /** Of its depth, per second. Absent if it has no history. */
+  growth?: number;
+  /** On how many nodes it is at a `max_depth` that refuses. */
+  fullOn: number;
   /** About its consumers' settings. */
   warnings: string[];
   /** With its topic's. */

@@ -18,6 +18,8 @@ export interface Past {
   /** How its latest deliveries ended, which may be a while ago. */
   latest: Deliveries;
   bursts?: Bursts;
+  /** Of its depth, per second. */
+  growth?: number;
 }
 
 type Present = ChannelCounts & Partial<Pick<ChannelView, 'oldest' | 'unserved'>>;
@@ -34,13 +36,14 @@ export function channelState(now: Present, past: Past): ChannelState {
   return looksWell && (now.oldest?.ms ?? 0) > LATE_MS ? 'late' : pace;
 }
 
-function paceOf(now: Present, { isStuck, bursts }: Past): ChannelState {
+function paceOf(now: Present, { isStuck, bursts, growth }: Past): ChannelState {
   if (now.depth <= now.rateOut * HARMLESS_SECONDS) {
     if (now.rateOut > 0) return 'flowing';
     return now.inFlight + now.deferred > 0 ? 'pending' : 'idle';
   }
   if (isStuck) return 'stalled';
-  const { rateIn, rateGone } = bursts ?? { rateIn: now.rateIn, rateGone: now.rateOut };
+  const added = growth === undefined ? now.rateIn : now.rateOut + growth;
+  const { rateIn, rateGone } = bursts ?? { rateIn: added, rateGone: now.rateOut };
   if (rateIn > rateGone * (1 + TOLERANCE)) return 'behind';
   return rateGone > rateIn * (1 + TOLERANCE) ? 'catching-up' : 'backlog';
 }

@@ -10,7 +10,7 @@ import { channelState } from './channel-state.js';
 import { countConsumers } from './clients.js';
 import { CLUSTER_KEY, NO_FLOW, queueKey } from './flows.js';
 import { depthOf, nodeView } from './node-view.js';
-import { limitsInForce } from './outcomes.js';
+import { limitsInForce, roomIn } from './outcomes.js';
 import type { Sampler } from './sampler.js';
 import { channelCounts, topicCounts, topicsOf } from './shares.js';
 import { meanRates, pastOf } from './trends.js';
@@ -116,7 +116,7 @@ function channelView(sampler: Sampler, parts: Group<ChannelPart>): ChannelView {
     oldest: oldestAgeOf(own),
     unserved: { nodes: unserved.length, depth: unserved.reduce((sum, one) => sum + one.depth, 0) },
   };
-  const past = pastOf(sampler.history, key, present);
+  const past = pastOf(sampler, key, present);
   const warnings = parts.flatMap((part) =>
     givingUpWarnings(part[1].clients ?? [], limitsInForce(...part).max_attempts),
   );
@@ -131,6 +131,8 @@ function channelView(sampler: Sampler, parts: Group<ChannelPart>): ChannelView {
     connections: summed.clients,
     state: channelState(present, past),
     bursts: past.bursts,
+    growth: past.growth,
+    fullOn: parts.filter((part) => roomIn(...part) <= 0).length,
     warnings: [...new Set(warnings)],
     ownLimits: own.find((one) => one.limits)?.limits,
   };

@@ -64,9 +64,19 @@ test.each([
   expect(channelState(latest, { isStuck, latest })).toBe(state);
 });
 
+test('the depth itself says whether a backlog grows, whatever has arrived', () => {
+  const topic = reading(0, { client_count: 1, depth: 900 }).stats.topics[0]!;
+  const state = (rateIn: number, growth: number) => {
+    const latest = { ...channelCounts(topic, topic.channels[0]!), rateIn, rateOut: 100 };
+    return channelState(latest, { isStuck: false, latest, growth });
+  };
+  // Deferred messages come due. A take-over moves what the depth has counted already.
+  expect([state(0, 50), state(110, -100)]).toEqual(['behind', 'catching-up']);
+});
+
 test.each([
   ['bursts that outrun the consumer', (at: number) => (at % 15 === 1 ? 60 : 0), 2],
-  ['bursts on top of a trickle', (at: number) => (at % 15 === 1 ? 60 : (at % 3) * 1.5), 2.75],
+  ['bursts on top of a trickle', (at: number) => (at % 15 === 1 ? 60 : (at % 3) * 1.5), 2.7],
   ['bursts that it clears', (at: number) => (at % 15 === 1 ? 20 : 0), undefined],
   ['one large burst', (at: number) => (at === 1 ? 9000 : at % 20 === 0 ? 3 : 0), undefined],
   ['bursts that have ended', (at: number) => (at === 1 || at === 16 ? 600 : 0), undefined],

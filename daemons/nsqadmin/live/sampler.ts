@@ -71,9 +71,12 @@ export class Sampler {
   flows = new Map<string, Flow>();
   /** Rises whenever the nodes were read. */
   version = 0;
+  /** The samples since a node last came, went or began a take-over, any of which makes depths jump. */
+  steadySamples = 0;
 
   private readonly watched = new Map<string, WatchedNode>();
   private readonly runs = new SharedRuns(() => this.read());
+  private lastSources = '';
   private wasDown = new Set<string>();
   private timer: NodeJS.Timeout | undefined;
   private hasBaseline = false;
@@ -147,6 +150,14 @@ export class Sampler {
     for (const { flows } of answering) {
       for (const [key, flow] of flows) addFlow(this.flows, key, flow);
     }
+    const sources = JSON.stringify(
+      answering.map(({ node, reading }) => [
+        node.name,
+        reading?.stats.copies?.mirrors.map(({ state }) => state),
+      ]),
+    );
+    this.steadySamples = sources === this.lastSources ? this.steadySamples + 1 : 0;
+    this.lastSources = sources;
     // The first reading gives no rates, and zeros would show as a dip.
     if (this.hasBaseline) this.history.add(Date.now(), this.flows);
     this.hasBaseline = true;

@@ -17,7 +17,8 @@ export function meanRates({ history, flows }: Sampler, key: string): Rates {
   return Object.fromEntries(RATES.map((field) => [field, mean(field)])) as Rates;
 }
 
-export function pastOf(history: History, key: string, counts: ChannelCounts): Past {
+export function pastOf(sampler: Sampler, key: string, counts: ChannelCounts): Past {
+  const { history } = sampler;
   const always = (field: keyof Flow, holds: (value: number) => boolean): boolean =>
     history.recent(key, field, STALL_SAMPLES).filter(holds).length === STALL_SAMPLES;
   const isStuck =
@@ -29,7 +30,20 @@ export function pastOf(history: History, key: string, counts: ChannelCounts): Pa
     isStuck,
     latest: latestDeliveries(history, key, counts),
     bursts: isConsumed ? burstsOf(history, key) : undefined,
+    growth: growthOf(sampler, key),
   };
+}
+
+/**
+ * Taken from the depth itself. What arrives less what leaves would count deferred messages, and those
+ * that only move between nodes, and would miss those that come due.
+ */
+function growthOf({ history, steadySamples }: Sampler, key: string): number | undefined {
+  const recent = history.recent(key, 'depth', Math.min(RATE_SAMPLES, steadySamples) + 1);
+  const depths = recent.slice(recent.findLastIndex(Number.isNaN) + 1);
+  const [first, last] = [depths[0], depths.at(-1)];
+  if (first === undefined || last === undefined) return undefined;
+  return depths.length > 1 ? ((last - first) * 1000) / history.msBetween(depths.length, 1) : 0;
 }
 
 /** A consumer that backs off is quiet for minutes between its failures, and is no better for that. */

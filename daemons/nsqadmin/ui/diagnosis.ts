@@ -20,13 +20,13 @@ function stateSentence(channel: ChannelView): string {
   const { bursts, unserved, nodes } = channel;
   const net = bursts
     ? bursts.rateIn - bursts.rateGone
-    : rateIn - rateOut - channel.rateDead - channel.rateDropped;
+    : (channel.growth ?? rateIn - rateOut - channel.rateDead - channel.rateDropped);
   const growth = net > 0 ? `Grows by ${rate(net)}. ` : '';
   const consumers = plural(clients, 'consumer');
   const held = `${count(inFlight)} in flight and ${count(deferred)} deferred`;
   switch (state) {
     case 'refusing':
-      return `It is full, so its topic turns publishers away. ${pace(channel)}`;
+      return `It is full${onSome(channel.fullOn || nodes, nodes)}, so its topic turns publishers away. ${pace(channel)}`;
     case 'dropping':
       return pace(channel);
     case 'failing':
@@ -35,6 +35,7 @@ function stateSentence(channel: ChannelView): string {
         : `Its latest deliveries failed. It has ${held}.`;
     case 'behind':
       if (bursts) return growth + burstSentence(bursts);
+      if (rateIn <= rateOut) return growth + pace(channel);
       return `${growth}Of ${rate(rateIn)} that arrive, ${consumers} can finish ${rate(rateOut)}.`;
     case 'stalled':
       return `${growth}Nothing is being finished, with ${consumers} connected.`;

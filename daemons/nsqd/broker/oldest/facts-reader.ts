@@ -27,6 +27,7 @@ export class FactsReader {
 
   /** Undefined unless all of them are remembered from the last call for `queue`, or are in memory. */
   atHand(queue: object, places: MessagePlace[]): MessageFacts[] | undefined {
+    if (places.length === 0) return [];
     return this.remember(
       queue,
       places,
@@ -60,7 +61,10 @@ export class FactsReader {
     places: MessagePlace[],
     all: (MessageFacts | undefined)[],
   ): MessageFacts[] | undefined {
-    const known = places.flatMap((place, at) => (all[at] ? { ...place, facts: all[at] } : []));
+    const known: Remembered[] = [];
+    places.forEach(({ log, seq }, at) => {
+      if (all[at]) known.push({ log, seq, facts: all[at] });
+    });
     this.remembered.set(queue, known);
     return known.length === places.length ? known.map(({ facts }) => facts) : undefined;
   }

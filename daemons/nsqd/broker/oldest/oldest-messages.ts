@@ -6,9 +6,9 @@ import type { Store } from '../../storage/store.js';
 import { NO_SLOT, type FlightTable } from '../deliver/flight-table.js';
 import { FactsReader, type MessageFacts, type MessagePlace } from './facts-reader.js';
 
-/** A call waits this long for the disk. The queues that it does not reach are read by the next. */
+/** A call waits this long for the disk. The remaining reads go on, for the next call. */
 const READ_LIMIT_MS = 500;
-const READS_AT_ONCE = 4;
+const READS_AT_ONCE = 16;
 
 /** A channel, or the messages that a topic holds back. */
 export interface MessageOwner {
@@ -23,8 +23,6 @@ export interface OldestMessage {
   /** Only if the next in line is a dead letter. */
   note?: DeadLetterNote | undefined;
 }
-
-const NONE: OldestMessage = { ageMs: 0 };
 
 interface Candidates {
   owner: MessageOwner;
@@ -41,6 +39,7 @@ interface Candidates {
 export class OldestMessages {
   private readonly reader: FactsReader;
   private readonly clock: Clock;
+  private leftOver: MessageOwner[] = [];
 
   constructor(store: Store) {
     this.reader = new FactsReader(store.catalog.loader);
@@ -49,37 +48,44 @@ export class OldestMessages {
 
   /** A queue whose oldest message is unknown is left out. */
   async of(owners: Iterable<MessageOwner>): Promise<Map<MessageOwner, OldestMessage>> {
-    const { reader, clock } = this;
+    const { reader } = this;
     const found = new Map<MessageOwner, OldestMessage>();
-    const settle = ({ owner, inFlightAgeMs = 0 }: Candidates, facts: MessageFacts[]): void => {
-      const ages = facts.map(({ dueSince }) => clock.wall() - dueSince);
-      const ageMs = Math.round(Math.max(0, inFlightAgeMs, ...ages));
-      found.set(owner, { ageMs, note: facts[0]?.note });
-    };
-    const unread: Candidates[] = [];
+    const unread: MessageOwner[] = [];
     for (const owner of owners) {
       const candidates = this.candidatesOf(owner);
-      const { places, inFlightAgeMs } = candidates;
-      // The queue has no message at all, or they are lent out or in another node's mirror.
-      if (places.length === 0 && inFlightAgeMs === undefined) {
-        if (owner.depth === 0) found.set(owner, NONE);
-        continue;
-      }
-      const facts = reader.atHand(owner, places);
-      if (facts) settle(candidates, facts);
-      else unread.push(candidates);
+      const facts = reader.atHand(owner, candidates.places);
+      if (facts) this.settle(candidates, facts, found);
+      else unread.push(owner);
     }
     if (unread.length === 0) return found;
 
     const readOn = async (): Promise<void> => {
-      for (let next = unread.pop(); next; next = unread.pop()) {
-        const facts = await reader.read(next.owner, next.places);
-        if (facts) settle(next, facts);
+      for (let owner = unread.pop(); owner; owner = unread.pop()) {
+        // Its front may have moved meanwhile.
+        const candidates = this.candidatesOf(owner);
+        const facts = await reader.read(owner, candidates.places);
+        if (facts) this.settle(candidates, facts, found);
       }
     };
-    await within(clock, READ_LIMIT_MS, Promise.all(Array.from({ length: READS_AT_ONCE }, readOn)));
-    unread.length = 0;
+    const reads = Promise.all(Array.from({ length: READS_AT_ONCE }, readOn));
+    if (!(await within(this.clock, READ_LIMIT_MS, reads))) {
+      // Only the latest call reads on after it has answered.
+      this.leftOver.length = 0;
+      this.leftOver = unread;
+    }
     return found;
+  }
+
+  private settle(
+    { owner, inFlightAgeMs }: Candidates,
+    facts: MessageFacts[],
+    found: Map<MessageOwner, OldestMessage>,
+  ): void {
+    // Its messages may all be lent out, or be in the mirror of another node.
+    if (facts.length === 0 && inFlightAgeMs === undefined && owner.depth > 0) return;
+    const ages = facts.map(({ dueSince }) => this.clock.wall() - dueSince);
+    const ageMs = Math.round(Math.max(0, inFlightAgeMs ?? 0, ...ages));
+    found.set(owner, { ageMs, note: facts[0]?.note });
   }
 
   private candidatesOf(owner: MessageOwner): Candidates {
