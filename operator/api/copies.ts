@@ -2,9 +2,6 @@ import { z } from 'zod';
 import { defaultMinCopies, MAX_COPIES } from '../../protocol/copies.js';
 import { withRule } from './rules.js';
 
-/** That of nsqd's own flag. */
-const DEFAULT_REBUILD_AFTER = '2m';
-
 const copiesSchema = z.int().min(1).max(MAX_COPIES).optional();
 
 /** The fields of `spec.nsqd` that are about copies. */
@@ -36,7 +33,7 @@ export const copiesFields = {
     .optional()
     .describe(
       'How long a node may be absent before a large backlog that it had a copy of is copied ' +
-        `again. 0s rebuilds at once. Default: ${DEFAULT_REBUILD_AFTER}.`,
+        'again. 0s rebuilds at once. Default: 2m.',
     ),
 };
 
@@ -52,11 +49,6 @@ export function copiesOf({ copies = 1 }: Counts): number {
 
 export function minCopiesOf(nsqd: Counts): number {
   return nsqd.minCopies ?? defaultMinCopies(copiesOf(nsqd));
-}
-
-/** A duration, such as `2m`. */
-export function rebuildAfterOf(nsqd: { rebuildAfter?: string }): string {
-  return nsqd.rebuildAfter ?? DEFAULT_REBUILD_AFTER;
 }
 
 /** The API server applies these to the scale subresource too. */

@@ -9,7 +9,7 @@ export {
 } from './annotations.js';
 export { API_GROUP, API_VERSION } from './common.js';
 export type { Resources } from './component.js';
-export { copiesOf, minCopiesOf, rebuildAfterOf } from './copies.js';
+export { copiesOf, minCopiesOf } from './copies.js';
 export { kubernetesOnlyFields } from './kubernetes-only.js';
 export {
   nsqClusterSchema,

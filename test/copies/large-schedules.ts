@@ -49,11 +49,14 @@ export async function expectAllInPlace(nodes: Nsqd[], count: number) {
     const channel = await channelStats(node, 't', 'c');
     assert.deepEqual([channel?.depth, channel?.deferred_count], [0, count]);
   }
-  const mirrors = (await Promise.all(nodes.map(copiesOf))).flatMap((each) => each.mirrors);
-  assert.deepEqual(
-    Array.from(mirrors, ({ state, messages }) => `${state} ${messages}`),
-    Array(NODES).fill(`following ${count}`),
-  );
+  // A busy machine can make a node try another holder for a while.
+  await eventually(async () => {
+    const mirrors = (await Promise.all(nodes.map(copiesOf))).flatMap((each) => each.mirrors);
+    assert.deepEqual(
+      Array.from(mirrors, ({ state, messages }) => `${state} ${messages}`),
+      Array(NODES).fill(`following ${count}`),
+    );
+  }, PATIENCE);
 }
 
 async function copiesOf(node: Nsqd) {

@@ -65,13 +65,14 @@ test.each<[Answer | undefined, RegExp]>([
     /^TooFewHolders: .*\(a:1: it is full\)$/,
   ],
   [says({ mirrors: [mirror('silent')] }), /^NodeDown: .* 5 messages of demo-nsqd-2, and does not/],
+  [says({ mirrors: [mirror('taking-over', 1)] }), /^TakingOver: .* 5 messages of demo-nsqd-2/],
   [
-    says({ mirrors: [mirror('taking-over', 1)] }),
-    /^TakingOver: .* 5 messages of demo-nsqd-2 .* a copy fewer: .* has been away for 2m$/,
+    says({ mirrors: [{ ...mirror('taking-over', 1), waiting: 'the origin may return' }] }),
+    /^TakingOver: .* with a copy fewer: the origin may return$/,
   ],
   [
-    says({ complete_copies: 1, holders: [holder(1, 'catching-up'), holder(2, 'away')] }),
-    /^Copying: .* lacks 7 messages\): .* rebuilt only once demo-nsqd-2 is gone, or has been away/,
+    says({ complete_copies: 1, holders: [{ ...holder(1, 'catching-up'), waiting: 'not yet' }] }),
+    /^Copying: demo-nsqd-0 has 1 of 2 copies \(demo-nsqd-1 lacks 7 messages: not yet\)$/,
   ],
   [says({ copies: 1, complete_copies: 1 }), /^NotRolledOut: .*--copies=1$/],
   [{}, /^NotRolledOut: .*a release that has no copies$/],

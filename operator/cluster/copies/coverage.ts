@@ -1,6 +1,6 @@
 /** Whether every message has its copies, as a pure function of what the nodes have just said. */
 import type { CopiesStatus, MirrorStatus } from '../../../protocol/copies.js';
-import { copiesOf, rebuildAfterOf, type Takeover } from '../../api/index.js';
+import { copiesOf, type Takeover } from '../../api/index.js';
 import type { ClusterObject } from '../../resources.js';
 import { quote } from '../diagnosis/pod-trouble.js';
 import { nodeName } from '../naming.js';
@@ -49,7 +49,6 @@ export function coverageOf(
   const takeovers = reviseTakeovers(status?.takeovers ?? [], ordinals, survey, nameOf);
   const takenOver = takenOverNodes(takeovers, survey, nameOf);
   const inTakeover = nodesInTakeover(survey);
-  const rules = { wanted: copiesOf(spec.nsqd), rebuildAfter: rebuildAfterOf(spec.nsqd) };
 
   const shortfalls = ordinals.flatMap((ordinal) => {
     const [answer, claim] = [survey.get(ordinal), volumes.get(ordinal)];
@@ -59,7 +58,7 @@ export function coverageOf(
     const name = nameOf(ordinal);
     const fate = inTakeover.has(name) ? 'is being taken over' : 'has not been taken over';
     const found: Finding[] = answer
-      ? shortfallsOf(name, answer, rules)
+      ? shortfallsOf(name, answer, copiesOf(spec.nsqd))
       : [['NodeDown', `${name} is down, and ${fate}`]];
     return found.map(([reason, text]) => ({ ordinal, reason, text }));
   });
@@ -82,57 +81,44 @@ export function coverageOf(
 
 type Finding = [reason: Shortfall['reason'], text: string];
 
-/** What the spec asks of copies. */
-interface Rules {
-  wanted: number;
-  rebuildAfter: string;
-}
-
-function shortfallsOf(name: string, { status, error }: Answer, rules: Rules): Finding[] {
+function shortfallsOf(name: string, { status, error }: Answer, wanted: number): Finding[] {
   if (error !== undefined) return [['NoAnswer', `${name} gives no account: ${quote(error)}`]];
   if (!status) return [['NotRolledOut', `${name} runs a release that has no copies`]];
-  const orphans = status.mirrors.flatMap((mirror) => mirrorShortfall(name, mirror, rules));
-  return [...ownShortfall(name, status, rules), ...orphans];
+  const orphans = status.mirrors.flatMap((mirror) => mirrorShortfall(name, mirror));
+  return [...ownShortfall(name, status, wanted), ...orphans];
 }
 
 /** What a finished take-over still counts never reached that holder, so no wait would bring it. */
-function mirrorShortfall(name: string, mirror: MirrorStatus, rules: Rules): Finding[] {
-  const { state, origin, messages, blocked } = mirror;
+function mirrorShortfall(name: string, mirror: MirrorStatus): Finding[] {
+  const { state, origin, messages, blocked, waiting } = mirror;
   if (messages === 0 || state === 'following' || state === 'taken-over') return [];
   const has = `${name} has ${messages} messages of ${podNameIn(origin)}`;
   // It may only be restarting.
   if (state === 'silent') return [['NodeDown', `${has}, and does not hear from it`]];
-  const why = blocked === undefined ? rebuildWait([origin], rules) : ` (${quote(blocked)})`;
-  return [['TakingOver', `${has} to take over, which have a copy fewer${why}`]];
+  return [['TakingOver', `${has} to take over, with a copy fewer${because(blocked ?? waiting)}`]];
 }
 
 /** A node that has yet to restart is held only to the lower of its own number and the spec's. */
-function ownShortfall(name: string, status: CopiesStatus, rules: Rules): Finding[] {
-  const { wanted } = rules;
+function ownShortfall(name: string, status: CopiesStatus, wanted: number): Finding[] {
   const { copies, complete_copies: complete, holders, passed_over: passedOver } = status;
   const due = Math.min(copies, wanted);
   if (complete >= due) {
     return copies < wanted ? [['NotRolledOut', `${name} still runs with --copies=${copies}`]] : [];
   }
   const has = `${name} has ${complete} of ${due} copies`;
-  const away = holders.filter(({ state }) => state === 'away');
   const behind = holders.filter(({ state }) => state === 'catching-up');
   if (complete + behind.length >= due) {
     const lacks = behind.map(
-      (each) => `${podNameIn(each.address)} lacks ${each.missing_messages} messages`,
+      (each) => `${podNameIn(each.address)} lacks ${each.missing_messages} messages${because(each.waiting)}`,
     );
-    const absent = away.map(({ address }) => address);
-    return [['Copying', `${has} (${lacks.join(', ')})${rebuildWait(absent, rules)}`]];
+    return [['Copying', `${has} (${lacks.join(', ')})`]];
   }
-  const causes = [...away, ...passedOver].map(
+  const causes = [...holders.filter(({ state }) => state === 'away'), ...passedOver].map(
     ({ address, reason = 'away' }) => `${address}: ${reason}`,
   );
   return [['TooFewHolders', causes.length > 0 ? `${has} (${quote(causes.join(', '))})` : has]];
 }
 
-/** A node does not say whether its wait is over, so this states the rule, which holds either way. */
-function rebuildWait(absent: string[], { rebuildAfter }: Rules): string {
-  if (absent.length === 0 || rebuildAfter === '0s') return '';
-  const names = absent.map(podNameIn).join(' or ');
-  return `: a large backlog is rebuilt only once ${names} is gone, or has been away for ${rebuildAfter}`;
+function because(reason: string | undefined): string {
+  return reason === undefined ? '' : `: ${quote(reason)}`;
 }

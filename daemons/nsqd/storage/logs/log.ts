@@ -96,6 +96,13 @@ export class Log implements LogName {
     if (next > index + 1) extents.splice(index + 1, next - index - 1);
   }
 
+  /** Joins the extent with its neighbours, unless it is part of another by now. */
+  joinAround(extent: Extent): void {
+    const index = this.indexFrom(extent.firstSeq);
+    if (this.extents[index] === extent && index > 0) this.joinAt(index - 1);
+    if (this.extents[index] === extent) this.joinAt(index);
+  }
+
   /** Puts `added`, which are in order, in the place of `removed`. */
   replace(removed: ReadonlySet<Extent>, added: readonly Extent[]): void {
     const kept = this.extents.filter((extent) => !removed.has(extent));

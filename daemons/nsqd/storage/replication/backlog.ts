@@ -6,6 +6,9 @@ import type { Catalog } from '../queues/catalog.js';
 import { logKey, logsByKey, readBodies } from './bodies.js';
 import type { LogRanges } from './schemas.js';
 
+/** A replica stores what one read gives in one turn of its event loop, entry by entry. */
+const MAX_ENTRIES = 2048;
+
 /** The bodies that a replica lacks, as its origin reads them out. */
 export class Backlog {
   private readonly wanted = new Map<Log, RangeSet>();
@@ -49,8 +52,9 @@ export class Backlog {
   async read(mostBytes: number): Promise<Buffer[]> {
     let [entries, bytes]: [Buffer[], number] = [[], 0];
     for (const [log, ranges] of this.wanted) {
-      if (bytes >= mostBytes) break;
-      const read = await readBodies(this.catalog, log, ranges, mostBytes - bytes);
+      const mostEntries = MAX_ENTRIES - entries.length;
+      if (bytes >= mostBytes || mostEntries <= 0) break;
+      const read = await readBodies(this.catalog, log, ranges, mostBytes - bytes, mostEntries);
       if (ranges.size === 0) this.wanted.delete(log);
       entries = entries.concat(read.entries);
       bytes += lengthOf(read.entries);

@@ -43,9 +43,11 @@ export async function readBodies(
   log: Log,
   wanted: RangeSet,
   mostBytes: number,
+  mostEntries = Infinity,
 ): Promise<Bodies> {
   const bodies: Bodies = { entries: [] };
-  for (let bytes = 0, seq = wanted.first; seq < Infinity && bytes < mostBytes;) {
+  let [bytes, seq] = [0, wanted.first];
+  while (seq < Infinity && bytes < mostBytes && bodies.entries.length < mostEntries) {
     const extent = log.extents[log.indexFrom(seq)];
     const isComing = extent?.isWritten === false && extent.firstSeq <= seq;
     const found = isComing

@@ -36,6 +36,10 @@ export class Follow {
         if (isWritten) [extent.isWritten, extent.batches] = [true, undefined];
         else log.replace(new Set([extent]), []);
       }
+      // A backlog that comes in small batches would otherwise take an extent for each until a sweep.
+      for (const [log, extent] of isWritten ? unwritten : []) {
+        if (extent.endSeq < log.end) log.joinAround(extent);
+      }
     });
   }
 
