@@ -14,11 +14,12 @@ const HALF_AN_HOUR_MS = 1_800_000;
 const PATIENCE = { timeoutMs: 300_000, intervalMs: 200 };
 
 /** Three nodes with two copies, on each of which `count` messages are deferred. */
-export async function startWithDeferred(sandbox: Sandbox, count: number) {
+export async function startWithDeferred(sandbox: Sandbox, count: number, ...more: string[]) {
   const addresses = Array.from({ length: NODES }, nextAddress);
   const flags = [
     ...['--copies=2', '--sync-every=1', `--admin-token-file=${sandbox.file('token', ADMIN_TOKEN)}`],
     ...addresses.map((address) => `--peer-address=${address}`),
+    ...more,
   ];
   const nodes = await Promise.all(
     addresses.map((address, id) =>

@@ -109,7 +109,8 @@ function ownShortfall(name: string, status: CopiesStatus, wanted: number): Findi
   const behind = holders.filter(({ state }) => state === 'catching-up');
   if (complete + behind.length >= due) {
     const lacks = behind.map(
-      (each) => `${podNameIn(each.address)} lacks ${each.missing_messages} messages${because(each.waiting)}`,
+      (each) =>
+        `${podNameIn(each.address)} lacks ${each.missing_messages} messages${because(each.waiting)}`,
     );
     return [['Copying', `${has} (${lacks.join(', ')})`]];
   }
