@@ -32,6 +32,6 @@ scenario('more deferred messages than one turn drops are skipped, and trimmed', 
   expect(counts.toSorted()).toEqual([count, 2 * count]);
 
   const holder = others[counts.indexOf(2 * count)]!;
-  await holder.api.setLimits('t', 'c', { max_depth: 10, when_full: 'drop-oldest' });
+  await holder.api.setLimits({ max_depth: 10, when_full: 'drop-oldest' }, 't', 'c');
   await soon(async () => expect(await deferredOn(holder)).toBe(10));
 });

@@ -2,7 +2,7 @@ import { Miss, type Wish } from '../logs/loader.js';
 import { READ_RETRY_MS } from '../logs/patient-reader.js';
 import { DueTable } from './due-table.js';
 import type { Shelf } from './shelf.js';
-import { keyOf, type Run, type Source, type Span } from './span.js';
+import { keyOf, LANES, type Run, type Source, type Span } from './span.js';
 
 /** How many scheduled messages one turn of the event loop may change, one by one. */
 export const SCHEDULED_PER_TURN = 16_384;
@@ -100,6 +100,21 @@ export class Schedule implements Source, Wish {
     for (const { lane, seq, dueAt, retries } of unwritten) {
       table.set(keyOf(lane, seq), dueAt, retries);
     }
+    return spans;
+  }
+
+  /** By number, due or not. Those lie side by side on disk, so one read serves many of them. */
+  takeOldest(most: number): Span[] {
+    const { table, shelf } = this;
+    const spans: Span[] = [];
+    for (const lane of table.size > 0 ? LANES : []) {
+      const end = shelf.logs[lane].firstUnwritten;
+      for (const span of table.from(lane, 0)) {
+        if (spans.length >= most || span.seq >= end) break;
+        spans.push(span);
+      }
+    }
+    for (const { lane, seq } of spans) table.delete(keyOf(lane, seq));
     return spans;
   }
 

@@ -107,7 +107,10 @@ export class ReplicaQueue {
     const { queue, channels } = this;
     // What has come due must not wait behind the backlog.
     const due = queue.schedule.takeSpans(Math.ceil(most / 2), this.clock.now());
-    const spans = [...due, ...queue.takeSpans(most - due.length, dueBy)];
+    // When all are wanted, the order of due times would only cost a read for each message.
+    const isAll = dueBy === Infinity;
+    const next = [...due, ...queue.takeSpans(most - due.length, isAll ? -Infinity : dueBy)];
+    const spans = isAll ? [...next, ...queue.schedule.takeOldest(most - countOf(next))] : next;
     if (spans.length === 0) return undefined;
     const loan = queue.lend(spans);
     const runs = await loan.read(mostBytes);
