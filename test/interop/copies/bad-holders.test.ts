@@ -6,6 +6,9 @@ import { channelStats, connect, createQueues } from '../../support/queues.js';
 import { smallDisk } from '../../support/small-disk.js';
 import { Volume } from '../disk/volume.js';
 
+/** By default a write that hangs without warning makes the whole node silent. */
+const KEEPS_ANSWERING = '--blocking-writes=false';
+
 /** An origin that would prefer `bad`, as only that is in another zone, and a good holder. */
 async function beside(cluster: Cluster, bad: Nsqd) {
   const { sandbox, tokenFlag } = cluster;
@@ -65,7 +68,7 @@ scenario('so is a holder that fills up', async (cluster) => {
 
 scenario('so is a holder whose disk hangs', async (cluster) => {
   const volume = new Volume(cluster.sandbox);
-  const hanging = await volume.nsqd('--takeover-after=1h');
+  const hanging = await volume.nsqd('--takeover-after=1h', KEEPS_ANSWERING);
   const { origin, good } = await beside(cluster, hanging);
   await untilHeldBy(origin, hanging);
   volume.inject({ calls: ['write', 'fsync'], effect: 'hang' });
@@ -76,7 +79,7 @@ scenario('so is a holder whose disk hangs', async (cluster) => {
 /** An origin whose only holder answers, and yet confirms nothing. */
 async function withMuteHolder(cluster: Cluster) {
   const volume = new Volume(cluster.sandbox);
-  const holder = await volume.nsqd('--takeover-after=1h');
+  const holder = await volume.nsqd('--takeover-after=1h', KEEPS_ANSWERING);
   const peer = `--peer-address=${holder.httpAddress}`;
   const origin = await cluster.sandbox.nsqd(cluster.tokenFlag, '--node-id=2', '--copies=2', peer);
   await untilHeldBy(origin, holder);
