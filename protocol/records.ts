@@ -82,7 +82,9 @@ export const POLL_MS = 20_000;
 /** Limit on the JSON of all of a cluster's records. A queue with two settings takes about 250. */
 export const MAX_RECORDS_BYTES = 16 * 1024 * 1024;
 export const MAX_TEXT_LENGTH = 300;
-const MAX_FIELDS = 32;
+const MAX_FIELDS = 64;
+/** Of those, how many may have a name that this release does not know. */
+export const MAX_UNKNOWN_FIELDS = 32;
 const FIELD_NAME = /^[a-z][a-z_]{0,31}$/;
 
 export class BadRecordError extends Error {
@@ -96,6 +98,10 @@ export function isDurable({ topic, channel = '' }: QueueName): boolean {
 
 export function fieldsOf({ fields }: ClusterRecord): [FieldName, Field][] {
   return Object.entries(fields) as [FieldName, Field][];
+}
+
+export function isKnownField(name: string): boolean {
+  return name === 'created' || isClearing(name) || SETTINGS.some((setting) => setting === name);
 }
 
 export function isClearing(name: string): boolean {

@@ -14,6 +14,7 @@ const MEANINGS = new Map(
     MISSING_ARG_FROM: 'the dead-letter topic has several channels: choose one with --from',
     QUEUE_REPLACED: 'the queue was deleted and created again meanwhile',
     REDRIVE_IN_PROGRESS: 'another redrive is running',
+    RESTARTED: 'it restarted during the change',
     TOO_MANY_QUEUES: 'the node is at its --max-queues',
   }),
 );

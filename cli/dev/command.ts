@@ -124,7 +124,10 @@ function summary(
     [`  ${admin.label.padEnd(12)} ${url.padEnd(42)} pid ${String(admin.pid)}`],
     declared,
     http === undefined ? [] : commands,
-    [`The data is in ${cluster.directory}. Ctrl-C stops everything.`],
+    [
+      `The data is in ${cluster.directory}. Ctrl-C stops everything.`,
+      `To change a queue for the whole cluster, pass --admin-token-file=${shellWord(cluster.tokenFile)}`,
+    ],
   ]
     .filter((section) => section.length > 0)
     .map((section) => section.join('\n'))

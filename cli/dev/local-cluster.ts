@@ -37,7 +37,7 @@ export class LocalCluster {
 
   private readonly started: DaemonProcess[] = [];
   private readonly spec: NsqClusterSpec;
-  private readonly tokenFile: string;
+  readonly tokenFile: string;
   private readonly portsFile: string;
   /** By node id. Empty if there have never been copies. */
   private peerPorts = new Map<number, number>();

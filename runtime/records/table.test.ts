@@ -67,7 +67,7 @@ test('a full table takes no new queue, but a change and a delete of one that it 
 test.each([
   [{}, 'no list'],
   [[{ ...record('created', 1), channel: 'c#ephemeral' }], 'durable topic or channel'],
-  [[{ topic: 't', fields: {} }], 'the record of t must have 1 to 32 fields'],
+  [[{ topic: 't', fields: {} }], 'the record of t must have 1 to 64 fields'],
   [[record('created', 0.5, 'c')], 'the record of t/c has a bad field created'],
   [[record('max_depth', 1, 'c', 0)], 'bad field max_depth'],
   [[record('dead_letter_topic', 1, 'c', 't')], 'bad field dead_letter_topic'],
@@ -81,4 +81,14 @@ test.each([
 test("a later release's setting is kept", () => {
   const records = [record('retry_delays' as FieldName, 1, 'c', [1000, 60_000])];
   expect(parseRecords(records)).toEqual(records);
+});
+
+test('unknown fields cannot make a record too large to pass on, nor crowd out a known one', () => {
+  const table = new RecordTable({ now: () => 0 });
+  for (let count = 1; count < 100; count++) {
+    const name = 'abcd'[count % 4]! + 'x'.repeat(count / 4);
+    table.merge([record(name as FieldName, 1)]);
+  }
+  expect(table.merge([record('paused', 1, undefined, true)])).toHaveLength(1);
+  expect(parseRecords(table.since(0))).toEqual(table.since(0));
 });

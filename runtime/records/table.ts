@@ -2,7 +2,9 @@ import { randomUUID } from 'node:crypto';
 import {
   CLEARINGS,
   fieldsOf,
+  isKnownField,
   MAX_RECORDS_BYTES,
+  MAX_UNKNOWN_FIELDS,
   type ClusterRecord,
   type Field,
   type FieldName,
@@ -123,11 +125,14 @@ export class RecordTable {
     const known = this.fieldsOf(record);
     const { deleted } = record.fields;
     const generation = this.generationOf(record);
+    // A record that grew past the limit on fields would be refused by every daemon.
+    let room = MAX_UNKNOWN_FIELDS - Object.keys(known).filter((name) => !isKnownField(name)).length;
     return fieldsOf(record).filter(
       ([name, field]) =>
         field.version > Math.max(generation, name === 'deleted' ? 0 : (deleted?.version ?? 0)) &&
         beats(field, known[name]) &&
-        !this.isExpired(field),
+        !this.isExpired(field) &&
+        (isKnownField(name) || name in known || room-- > 0),
     );
   }
 

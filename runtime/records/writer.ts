@@ -60,6 +60,8 @@ export interface ChangeResult {
 }
 
 const FIELD_OF = { create: 'created', empty: 'emptied', delete: 'deleted' } as const;
+const NO_TOKEN = 'For the whole cluster it needs the admin token, by --admin-token-file.';
+const NO_ROOM = 'There is no room for its record: delete queues that are not needed.';
 const ONLY_HERE = 'The change holds only on the nodes that were reached';
 
 /**
@@ -70,7 +72,8 @@ export class QueueWriter {
   /** What the daemons know of the topic. Its times count back from when it was read. */
   readonly known = new RecordTable({ now: () => 0 });
   private readonly withRecords = new Set<object>();
-  private isRefused = false;
+  /** Why a daemon that knows records has refused one. */
+  private refusal: string | undefined;
 
   private constructor(
     /** After `open`, it has only the daemons that have answered. */
@@ -97,7 +100,7 @@ export class QueueWriter {
 
   /** `now` is in Unix milliseconds. It orders only the changes of writers that miss each other's. */
   async write(changes: readonly QueueChange[], now = Date.now()): Promise<ChangeResult> {
-    const { reach, withRecords } = this;
+    const { reach } = this;
     const records = this.recordsOf(changes, now);
     const isRecordable = records.every(isDurable);
     // The lookupds first: a node that creates a topic asks them for its channels.
@@ -114,12 +117,12 @@ export class QueueWriter {
     const isPassedOn = isRecordable && (isRecorded || reach.nodes.length === 0);
     const relays = await reach.ask(isPassedOn ? lookupds : [], (one) => this.send(one, records));
     const warnings = changes.flatMap((change) => this.ownersAgainst(change));
-    if (this.isRefused && isRecordable && !isRecorded && receipts.length > 0) {
+    if (this.refusal && isRecordable && !isRecorded && receipts.length > 0) {
+      warnings.push(`${ONLY_HERE}. ${this.refusal}`);
+    } else if (isRecorded && !relays.some(Boolean)) {
       warnings.push(
-        `${ONLY_HERE}. For the whole cluster it needs the admin token, by --admin-token-file.`,
+        `${ONLY_HERE}, until a lookupd takes its record. Go's and those before release 0.3.0 take none.`,
       );
-    } else if (isRecorded && !lookupds.some((lookupd) => withRecords.has(lookupd))) {
-      warnings.push(`${ONLY_HERE}, until a lookupd of release 0.3.0 or later passes it on.`);
     }
     return {
       nodes: receipts.flatMap(({ name, has_queue }) => (has_queue ? name : [])),
@@ -178,13 +181,15 @@ export class QueueWriter {
     return { has_queue: hasQueue };
   }
 
-  /** Go's daemons and earlier releases lack the route, and the others may want the admin token. */
+  /** Go's daemons and earlier releases lack the route. Others may want the token, or have no room. */
   private async ifServed<T>(call: Promise<T>): Promise<T | undefined> {
     try {
       return await call;
     } catch (error) {
-      if (!(error instanceof ApiError) || ![401, 403, 404].includes(error.status)) throw error;
-      this.isRefused ||= error.status !== 404;
+      if (!(error instanceof ApiError)) throw error;
+      if (error.code.startsWith('TOO_MANY_RECORD')) this.refusal = NO_ROOM;
+      else if (error.status === 401 || error.status === 403) this.refusal = NO_TOKEN;
+      else if (error.status !== 404) throw error;
       return undefined;
     }
   }

@@ -1,6 +1,6 @@
 // A change that was confirmed holds on every node: one that was down, cut off, or is new.
 import { execFile } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, test } from '@jest/globals';
 import { LookupdApi } from '../../client/index.js';
@@ -150,6 +150,18 @@ test('what was emptied or deleted while a node was down does not come back with 
   await b.restart('SIGKILL');
   await b.api.publish('t', 'newer');
   expect(await waiting(b, 't', 'emptied')).toEqual(['new', 'newer']);
+
+  // Records whose files are damaged are learnt again, and drop nothing more.
+  await b.stop();
+  for (const name of readdirSync(b.dataPath).filter((one) => one.startsWith('records-'))) {
+    writeFileSync(`${b.dataPath}/${name}`, 'damaged');
+  }
+  await b.start();
+  await b.api.publish('t', 'newest');
+  expect((await b.api.readRecords({ topic: 'gone' })).records).toHaveLength(1);
+  for (const channel of ['emptied', 'again']) {
+    expect(await waiting(b, 't', channel)).toEqual(['new', 'newer', 'newest']);
+  }
 });
 
 test('a node that was cut off drops what it had before an empty or a delete, and nothing after', async () => {

@@ -1,6 +1,7 @@
 import { crc32 } from 'node:zlib';
 import { parseRecords, shifted, type ClusterRecord } from '../../../protocol/records.js';
 import { allDone } from '../../../runtime/concurrency.js';
+import { messageOf } from '../../../runtime/errors.js';
 import type { Logger } from '../../../runtime/logger.js';
 import type { RecordTable } from '../../../runtime/records/table.js';
 import { StateFile } from '../storage/format/state-file.js';
@@ -29,12 +30,14 @@ export class RecordFiles {
     const { clock } = this.store.volume;
     for (const name of this.store.initialNames.filter((one) => FILE_NAME.test(one))) {
       const file = this.fileNamed(name);
-      const stored = await file.load().catch(() => 'damaged');
-      if (typeof stored === 'string') {
-        logger.error({ path: file.path }, 'cannot read a file of queue records');
-        continue;
+      try {
+        const stored = await file.load();
+        if (typeof stored === 'string') throw new Error(`it is ${stored}`);
+        this.table.merge(shifted(parseRecords(stored.state), clock.now() - clock.wall()));
+      } catch (error) {
+        const fields = { path: file.path, reason: messageOf(error) };
+        logger.error(fields, 'cannot read a file of queue records');
       }
-      this.table.merge(shifted(parseRecords(stored.state), clock.now() - clock.wall()));
     }
     this.savedRevision = this.table.revision;
   }
