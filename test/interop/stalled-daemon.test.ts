@@ -43,7 +43,9 @@ test("a lookupd's answers count, though nsqd stalled before it read them", async
   let onRegistered!: (confirm: () => void) => void;
   const registered = new Promise<() => void>((resolve) => (onRegistered = resolve));
   const httpPort = await portOf(
-    createHttpServer((_request, response) => {
+    createHttpServer((request, response) => {
+      // As in Go's lookupd.
+      if (request.url!.startsWith('/records')) return void response.writeHead(404).end();
       void registered.then((confirm) => {
         stall(nsqd);
         confirm();

@@ -123,7 +123,11 @@ export class Follower {
     if (!this.isOn()) return;
     // Go's lookupd and earlier releases have no such route.
     this.lacksRecords = error instanceof ApiError && error.status === 404;
-    const level = this.hasComplained ? 'debug' : this.lacksRecords ? 'info' : 'warn';
+    if (this.lacksRecords) {
+      this.logger.info('a lookupd passes on no queue records');
+      return;
+    }
+    const level = this.hasComplained ? 'debug' : 'warn';
     this.logger[level](
       { reason: messageOf(error) },
       'cannot exchange queue records with a lookupd',

@@ -141,7 +141,10 @@ describe.each([
   test('a topic and its channels are created, paused, emptied and deleted', async () => {
     const tab = await open(admin, '/topics');
     await tab.submit(tab.button('New topic'), 'work', 'first');
-    await tab.shows(/No node has this topic.*work \/ first/);
+    // Go's nodes get a topic with its first message.
+    await tab.shows(
+      whose === 'our' ? /Nodes 2 .*work \/ first/ : /No node has this topic.*work \/ first/,
+    );
     await fill(nodes, 'work');
     await tab.shows(/work \/ first No consumers 2/, tab.card('Channels'));
     await tab.submit(tab.button('New channel'), 'second');
