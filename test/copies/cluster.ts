@@ -24,6 +24,19 @@ export async function copiesOf(node: Nsqd) {
   return (await (await node.fetch('/copies', { headers: WITH_TOKEN })).json()) as CopiesStatus;
 }
 
+export const declareGone = (node: Nsqd, volume: string) =>
+  node.fetch(`/copies/rebuild?volume=${volume}`, { method: 'POST', headers: WITH_TOKEN });
+
+export const mirrorsOn = async (nodes: Nsqd[]) =>
+  (await Promise.all(nodes.map(copiesOf))).flatMap(({ mirrors }) => mirrors);
+
+/** On any of these nodes: under load, an origin may change its holder at any moment. */
+export const untilMirrorOf = (volume: string, holders: Nsqd[], ...states: string[]) =>
+  soon(async () => {
+    const mirrors = (await mirrorsOn(holders)).filter((one) => one.volume === volume);
+    expect(mirrors.filter(({ state }) => states.includes(state))).not.toEqual([]);
+  });
+
 /** A test that runs beside the others of its file, since most of its time is spent waiting. */
 export function scenario(
   name: string,
@@ -64,11 +77,13 @@ export class Cluster {
   }
 
   /** Each node has a disk of its own, of that size. */
-  async startOnDisks(count: number, mebibytes: number) {
+  async startOnDisks(count: number, mebibytes: number, ...flags: string[]) {
     const addresses = Array.from({ length: count }, nextAddress);
     const peers = addresses.map((address) => `--peer-address=${address}`);
     const disks = await Promise.all(addresses.map(() => smallDisk(this.sandbox, mebibytes)));
-    return this.launch(addresses, (index) => [...peers, `--data-path=${disks[index]}`]);
+    const nodes = await this.launch(addresses, (index) => [...peers, `--data-path=${disks[index]}`, ...flags]);
+    for (const [index, node] of nodes.entries()) node.dataPath = disks[index]!;
+    return nodes;
   }
 
   /** Each node reaches each other one over a cable of its own, which `isolate` can cut. */
@@ -90,6 +105,24 @@ export class Cluster {
     const cut = this.cables.filter(({ ends }) => ends.includes(this.nodes.indexOf(node)));
     for (const { cable } of cut) cable.setCut(true);
     return () => cut.forEach(({ cable }) => cable.setCut(false));
+  }
+
+  /** An origin with one holder, which keeps no copies of its own and so takes over alone. */
+  async pair(holder: Nsqd, startOrigin = (...flags: string[]) => this.sandbox.nsqd(...flags)) {
+    const peer = `--peer-address=${holder.httpAddress}`;
+    const origin = await startOrigin(this.tokenFlag, '--node-id=1', '--copies=2', peer);
+    await soon(async () => expect((await copiesOf(origin)).complete_copies).toBe(2));
+    return origin;
+  }
+
+  /** Hands all that the node has to the `peers`, until it says that its volume may go. */
+  async handOver(leaver: Nsqd, peers: Nsqd[]) {
+    await leaver.api.drain({ phase: 'sealed', peers: peers.map((one) => one.httpAddress) });
+    await soon(async () => expect(await leaver.api.drainStatus()).toMatchObject({ empty: true }));
+  }
+
+  without(...absent: Nsqd[]) {
+    return this.nodes.filter((node) => !absent.includes(node));
   }
 
   /** Kills the node, and destroys all that its volume holds. */

@@ -1,3 +1,4 @@
+import { FailOverSimulation } from './copies/fail-over.js';
 import { CopiesSimulation } from './copies/simulation.js';
 import { RecordsSimulation } from './records/simulation.js';
 import { SCENARIOS } from './scenarios.js';
@@ -6,7 +7,8 @@ const MAX_FAILURES = 10;
 
 export const SIMULATIONS = {
   storage: (seed: number) => new SCENARIOS[seed % SCENARIOS.length]!(seed).run(300),
-  copies: (seed: number) => new CopiesSimulation(seed).run(200),
+  copies: (seed: number) =>
+    seed % 4 === 3 ? new FailOverSimulation(seed).run() : new CopiesSimulation(seed).run(200),
   records: (seed: number) => new RecordsSimulation(seed).run(100),
 };
 

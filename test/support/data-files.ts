@@ -1,4 +1,4 @@
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 
 /** The paths of a data directory's files whose names start with one of `kinds`, oldest first. */
 export const dataFiles = (dataPath: string, ...kinds: string[]) =>
@@ -13,3 +13,12 @@ export const messageBytesOnDisk = (dataPath: string, kinds = ['journal', 'segmen
     (sum, path) => sum + (statSync(path, { throwIfNoEntry: false })?.size ?? 0),
     0,
   );
+
+/** Damages the message whose body begins with `text`. */
+export function flipBitOf(text: string, dataPath: string) {
+  const files = dataFiles(dataPath, 'journal', 'segment');
+  const file = files.find((one) => readFileSync(one).includes(text))!;
+  const bytes = readFileSync(file);
+  bytes[bytes.indexOf(text) + 9]! ^= 1;
+  writeFileSync(file, bytes);
+}

@@ -1,22 +1,18 @@
 // Each of the first tests is a way in which another replicated queue has lost or stalled messages.
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readFileSync } from 'node:fs';
 import { expect } from '@jest/globals';
-import { copiesOf, scenario, soon } from '../../copies/cluster.js';
+import { copiesOf, scenario, soon, untilMirrorOf } from '../../copies/cluster.js';
 import { TOPIC } from '../../faults/traffic.js';
 import type { Nsqd } from '../../support/daemons.js';
-import { dataFiles } from '../../support/data-files.js';
+import { flipBitOf } from '../../support/data-files.js';
 import { channelNames, channelStats, scrape } from '../../support/queues.js';
 
 const takeOversOn = async (node: Nsqd) => (await scrape(node)).nsq_node_takeovers_total!;
 /** To files and sockets. */
 const bytesWrittenBy = ({ pid }: Nsqd) =>
   Number(/^wchar: (\d+)/m.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))![1]);
-/** By any of these nodes: under load, an origin may change its holder at any moment. */
 const untilTakenOver = (volume: string, holders: Nsqd[]) =>
-  soon(async () => {
-    const mirrors = (await Promise.all(holders.map(copiesOf))).flatMap((one) => one.mirrors);
-    expect(mirrors).toContainEqual(expect.objectContaining({ volume, state: 'taken-over' }));
-  });
+  untilMirrorOf(volume, holders, 'taken-over');
 
 scenario('a partition loses nothing, and the node that is cut off gives no OK', async (cluster) => {
   const [alone, ...others] = await cluster.startCabled(3);
@@ -79,12 +75,7 @@ scenario('a flipped bit is mended from a holder', async (cluster) => {
   const [origin] = await cluster.start(3);
   await cluster.publish(origin, 50, { count: 10, padding: 200 });
   await origin.stop();
-  const [file] = dataFiles(origin.dataPath, 'journal', 'segment').filter((path) =>
-    readFileSync(path).includes('25.3:'),
-  );
-  const bytes = readFileSync(file!);
-  bytes[bytes.indexOf('25.3:') + 9]! ^= 1;
-  writeFileSync(file!, bytes);
+  flipBitOf('25.3:', origin.dataPath);
 
   await origin.start();
   expect(await cluster.drain()).toMatchObject({ acknowledged: 500, duplicates: 0 });
@@ -110,8 +101,7 @@ scenario('a scale-down with kills leaves every message with its copies', async (
 scenario('a node that has handed over and stops leaves nothing to take over', async (cluster) => {
   const [leaver, ...stayers] = await cluster.start(3, '--takeover-after=1h');
   await cluster.publish(leaver, 10, { count: 10 });
-  await leaver.api.drain({ phase: 'sealed', peers: stayers.map(({ httpAddress }) => httpAddress) });
-  await soon(async () => expect(await leaver.api.drainStatus()).toMatchObject({ empty: true }));
+  await cluster.handOver(leaver, stayers);
   await leaver.stop();
   await cluster.untilCopied(stayers);
   const mirrors = (await Promise.all(stayers.map(copiesOf))).flatMap((one) => one.mirrors);

@@ -7,13 +7,9 @@ import { channelStats, connect, createQueues, topicStats } from '../../support/q
 import { smallDisk } from '../../support/small-disk.js';
 import { withSize } from '../../support/wire.js';
 
-/** The holder keeps no copies of its own, so it takes over alone. */
-async function pair({ sandbox, tokenFlag }: Cluster, ...holderFlags: string[]) {
-  const holder = await sandbox.nsqd(tokenFlag, '--takeover-after=3s', ...holderFlags);
-  const peer = `--peer-address=${holder.httpAddress}`;
-  const origin = await sandbox.nsqd(tokenFlag, '--node-id=1', '--copies=2', peer);
-  await soon(async () => expect((await copiesOf(origin)).complete_copies).toBe(2));
-  return { origin, holder };
+async function pair(cluster: Cluster, ...holderFlags: string[]) {
+  const holder = await cluster.sandbox.nsqd(cluster.tokenFlag, '--takeover-after=3s', ...holderFlags);
+  return { origin: await cluster.pair(holder), holder };
 }
 
 const untilMirror = (holder: Nsqd, status: Record<string, unknown>) =>

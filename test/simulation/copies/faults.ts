@@ -5,6 +5,7 @@ import { WISHES, type Fleet } from './fleet.js';
 import type { Node } from './node.js';
 
 const NODES = { least: 3, most: 5 };
+export const ABSENCES = ['killed', 'frozen', 'cut off', 'disk fails', 'disk hangs', 'unreadable'] as const;
 
 /** All that can befall a fleet. */
 export class Faults {
@@ -65,6 +66,43 @@ export class Faults {
     fleet.wipe(node);
     const stayers = fleet.nodes.filter((one) => one !== fleet.leaver);
     if (stayers.length > NODES.least && world.chance(30)) fleet.remove(node);
+  }
+
+  /** The node is dead, cut off or without a disk from now on, if the others can do without it. */
+  neverHeal(node: Node) {
+    const { fleet, world } = this;
+    const stayers = fleet.nodes.filter((one) => one !== fleet.leaver && one !== node);
+    const copies = Math.max(...fleet.nodes.map(({ wish }) => wish.copies), 2);
+    if (node === fleet.leaver || stayers.length < copies || !fleet.mayHarm(node)) return;
+    this.makeAbsent(node, world.pick(ABSENCES));
+    fleet.abandon(node);
+  }
+
+  /** Gives the function that brings it back. */
+  makeAbsent(node: Node, how: (typeof ABSENCES)[number]): () => unknown {
+    const { network } = this.fleet;
+    const { address, device } = node;
+    this.world.trace('absent', address, how);
+    if (how === 'killed') {
+      this.kill(node);
+      return () => node.start();
+    }
+    if (how === 'frozen') {
+      node.pausedUntil = Infinity;
+      return () => node.thaw();
+    }
+    if (how === 'cut off') {
+      for (const other of network.addresses) {
+        network.cut(other, address);
+        network.cut(address, other);
+      }
+      return () => network.heal();
+    }
+    for (const call of how === 'unreadable' ? (['read'] as const) : CALLS) {
+      if (how === 'disk hangs') device.hangs.set(call, Infinity);
+      else device.errors.set(call, { code: 'EIO', percent: 100 });
+    }
+    return () => device.heal();
   }
 
   /** Asks the leaver to hand over to the nodes that there are now. */

@@ -19,12 +19,13 @@ export class Fleet {
   readonly network: FaultyNetwork;
   readonly nodes: Node[] = [];
   readonly syncsBeforeOk: boolean;
-  readonly failOver: FailOver;
+  failOver: FailOver;
   /** What a node starts with. */
   wish: Wish;
   /** Being drained, to be thrown away. */
   leaver: Node | undefined;
   wipes = 0;
+  cacheSizes = [1, 1e6];
 
   /** The fewest copies that any message may have had since that moment. */
   private floor: number;
@@ -83,10 +84,11 @@ export class Fleet {
   }
 
   async add() {
-    const node = new Node(this.network, () => this.wish, this.failOver, {
-      ...this.settings,
-      nodeId: this.made++,
-    });
+    const { world, network, failOver } = this;
+    const settings = { ...this.settings, nodeId: this.made++ };
+    const cacheBytes = world.pick(this.cacheSizes);
+    const budget = { cacheBytes, unwrittenBytes: world.pick([5000, 1e6]) };
+    const node = new Node(network, () => this.wish, failOver, settings, budget);
     this.renewDevice(node);
     node.peers = this.byAddress;
     this.byAddress[node.address] = node;
@@ -102,6 +104,11 @@ export class Fleet {
     this.nodes.splice(this.nodes.indexOf(node), 1);
     this.network.addresses = this.nodes.map(({ address }) => address);
     if (node === this.leaver) this.leaver = undefined;
+  }
+
+  /** The others must do without it, though they still have its address. */
+  abandon(node: Node) {
+    this.nodes.splice(this.nodes.indexOf(node), 1);
   }
 
   wipe(node: Node) {

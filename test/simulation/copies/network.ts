@@ -17,6 +17,9 @@ const RESEND = { everyMs: 200, forMs: 20_000 };
 /** How often a pipe that is held back looks again. */
 const HELD_LOOK_MS = 20;
 
+/** How the ledger's bodies begin. */
+const BODY = /\d\.\d:\d\dx/g;
+
 /** A network that delays, resets and loses, and whose routes can be cut in one direction. */
 export class FaultyNetwork {
   /** What `--peer-address` stands for. */
@@ -25,6 +28,8 @@ export class FaultyNetwork {
   slowestMs = 2;
   /** Percent of questions, and of answers, that are lost. */
   losses = 0;
+  /** How many message bodies the links have carried. */
+  copiedBodies = 0;
   /** Machines without power, which do not even refuse a connection. */
   readonly dark = new Set<string>();
 
@@ -128,7 +133,9 @@ class Pipe implements Link {
   write(parts: readonly Buffer[]) {
     if (this.isEnding) return;
     // A copy, as the holder changes what it gets.
-    this.waiting.push(Buffer.concat(parts));
+    const bytes = Buffer.concat(parts);
+    this.waiting.push(bytes);
+    this.network.copiedBodies += bytes.toString('latin1').match(BODY)?.length ?? 0;
     this.move();
   }
 

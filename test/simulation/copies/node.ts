@@ -1,10 +1,13 @@
 import type { Clock } from '../../../runtime/clock.js';
 import type { Broker } from '../../../daemons/nsqd/broker/broker.js';
 import { Copies } from '../../../daemons/nsqd/copies/copies.js';
+import type { MemoryBudget } from '../../../daemons/nsqd/storage/budget.js';
 import type { StoreOptions } from '../../../daemons/nsqd/storage/store.js';
 import { Directory, File } from '../inodes.js';
 import { Machine } from '../machine.js';
 import type { FaultyNetwork, Process } from './network.js';
+
+const HOUR = 3_600_000;
 
 export interface Wish {
   copies: number;
@@ -25,19 +28,21 @@ export class Node extends Machine {
   copies!: Copies;
   pausedUntil = 0;
   private process!: Process;
-  private readonly skewMs: number;
+  /** The timers that have come due while it is paused with no end in sight. */
+  private frozen: (() => void)[] = [];
+  skewMs: number;
 
   constructor(
     private readonly network: FaultyNetwork,
     private readonly nextWish: () => Wish,
     private readonly failOver: FailOver,
     settings: Machine['settings'],
+    budget: Partial<MemoryBudget>,
   ) {
     const { world } = network;
-    const budget = { cacheBytes: world.pick([1, 1e6]), unwrittenBytes: world.pick([5000, 1e6]) };
     super(world, settings, budget);
     this.address = `node${settings.nodeId}:1`;
-    this.skewMs = world.pick([0, 0, -3000, 40, 2000, -120_000, 120_000]);
+    this.skewMs = world.pick([0, 0, -3000, 40, 2000, -HOUR, HOUR]);
   }
 
   get isAwake() {
@@ -57,6 +62,12 @@ export class Node extends Machine {
     return this;
   }
 
+  /** Ends a pause that had no end. */
+  thaw() {
+    this.pausedUntil = 0;
+    for (const resume of this.frozen.splice(0)) resume();
+  }
+
   /** Every file on its volume, with the folder of the mirror that it belongs to. */
   *files(): Generator<{ folder: string; name: string; parent: Directory; file: File }> {
     const { root } = this.device;
@@ -68,13 +79,19 @@ export class Node extends Machine {
     }
   }
 
+  private whenThawed(resume: () => void) {
+    this.frozen.push(resume);
+    return () => void (this.frozen = this.frozen.filter((other) => other !== resume));
+  }
+
   protected override newDisk() {
     const disk = super.newDisk();
     const { now, wall, after } = disk.clock;
     const whenAwake: Clock['after'] = (ms, callback) => {
       const fire = () => {
         const leftMs = this.pausedUntil - this.world.time;
-        if (leftMs > 0) cancel = after(leftMs, fire);
+        if (leftMs === Infinity) cancel = this.whenThawed(() => (cancel = after(0, fire)));
+        else if (leftMs > 0) cancel = after(leftMs, fire);
         else callback();
       };
       let cancel = after(ms, fire);

@@ -1,17 +1,10 @@
-import { bodiesOf, Ledger, type Publication } from '../../faults/ledger.js';
-import { messageList } from '../../support/wire.js';
-import { Client } from '../client.js';
-import { isRefusal } from '../machine.js';
-import { TOPIC, type Action } from '../simulation.js';
+import type { Ledger } from '../../faults/ledger.js';
+import type { Action } from '../simulation.js';
 import { World } from '../world.js';
 import { Faults } from './faults.js';
 import { Fleet } from './fleet.js';
 import type { Node } from './node.js';
-
-/** Only the second is ever emptied or deleted, so the first must get every message. */
-const [KEPT, CLEARED] = ['kept', 'cleared'];
-/** Above the wait for a node that has stopped cleanly, and for a file that cannot be read. */
-const RECOVERY_MS = 300_000;
+import { CLEARED, KEPT, RECOVERY_MS, Workload } from './workload.js';
 
 /** Three to five nodes with copies, under traffic and faults. */
 export class CopiesSimulation {
@@ -21,17 +14,14 @@ export class CopiesSimulation {
   private readonly faults: Faults;
   /** Damage may hit the entry that says that something was deleted. */
   private readonly mayDamage: boolean;
-  private clients: { node: Node; client: Client }[] = [];
-  /** The messages that each process has acknowledged. */
-  private readonly acknowledged = new WeakMap<object, Publication[]>();
-  private readonly pending = new Set<{ isAlive: () => boolean }>();
+  private readonly workload: Workload;
   private checkedDrops = 0;
-  private failure: unknown;
 
   constructor(seed: number) {
     const world = (this.world = new World(seed));
-    this.ledger = new Ledger([KEPT, CLEARED], () => world.time);
     this.fleet = new Fleet(world);
+    this.workload = new Workload(world, this.fleet);
+    this.ledger = this.workload.ledger;
     this.faults = new Faults(world, this.fleet);
     this.mayDamage = world.chance(25);
   }
@@ -46,11 +36,12 @@ export class CopiesSimulation {
       await world.pick(deck)();
       await this.retireLeaver();
       fleet.noteRepair();
-      if (this.failure) throw this.failure;
+      this.workload.check();
     }
     await this.heal();
+    if (world.chance(30)) this.faults.neverHeal(world.pick(fleet.nodes));
     await this.untilCopied();
-    await this.drain();
+    await this.workload.drain();
     // Part of an MPUB that got no OK may have been delivered before the rest was destroyed.
     ledger.powerLost(({ outcome }) => outcome !== 'acknowledged');
     const { acknowledged, duplicates } = ledger.verify();
@@ -65,7 +56,7 @@ export class CopiesSimulation {
     };
     return [
       [30, awake((node) => this.publish(node))],
-      [3, awake((node) => this.subscribe(node, world.pick([KEPT, CLEARED]), world.between(1, 5)))],
+      [3, awake((node) => this.workload.subscribe(node, world.pick([KEPT, CLEARED]), world.between(1, 5)))],
       [10, () => this.answer()],
       [25, () => world.run(world.pick([0, 2, 10, 50, 300, 1500]))],
       [1, () => world.run(5000)],
@@ -78,59 +69,19 @@ export class CopiesSimulation {
     ];
   }
 
-  /** Every node gets both channels, as it would from a lookupd. */
-  private topicOn({ broker }: Node) {
-    const topic = broker.topic(TOPIC);
-    for (const name of this.ledger.channels) topic.channel(name);
-    return topic;
-  }
-
   private publish(node: Node) {
     const { world } = this;
-    const { disk } = node;
     if (node.drain.phase === 'sealed') return;
     const delayMs = world.chance(15) ? world.between(1, 10_000) : 0;
     const count = delayMs > 0 ? 1 : world.pick([1, 1, 3, 9]);
-    const publication = this.ledger.issue({ count, delayMs, padding: world.between(0, 40) });
-    const bytes = messageList(bodiesOf(publication)).subarray(4);
-    const call = { isAlive: () => disk.alive };
-    this.pending.add(call);
-    world.trace('publish', node.address, publication.number);
-    (async () => this.topicOn(node).publish({ bytes, count }, delayMs))().then(
-      () => {
-        if (!this.pending.delete(call) || !disk.alive) return;
-        world.trace('OK', publication.number);
-        publication.outcome = 'acknowledged';
-        this.acknowledged.set(disk, [...(this.acknowledged.get(disk) ?? []), publication]);
-      },
-      (error) => {
-        this.pending.delete(call);
-        if (disk.alive && !isRefusal(error)) this.failure ??= error;
-      },
-    );
-  }
-
-  private subscribe(node: Node, name: string, ready: number) {
-    try {
-      const client = new Client(this.topicOn(node).channel(name), node.disk, (delivery) => {
-        this.world.trace('deliver', node.address, name, delivery.body.split(':')[0]);
-        try {
-          this.ledger.received(name, delivery);
-        } catch (error) {
-          this.failure ??= error;
-        }
-      });
-      this.clients.push({ node, client: client.ready(ready) });
-    } catch (error) {
-      if (!isRefusal(error)) throw error;
-    }
+    this.workload.publish(node, { count, delayMs, padding: world.between(0, 40) });
   }
 
   /** Finishes or requeues a few messages, and may leave. */
   private answer() {
     const { world } = this;
-    this.clients = this.clients.filter(({ client }) => client.connected);
-    const { node, client } = world.pick(this.clients) ?? {};
+    this.workload.clients = this.workload.clients.filter(({ client }) => client.connected);
+    const { node, client } = world.pick(this.workload.clients) ?? {};
     if (!node?.isAwake) return;
     for (const delivery of client.unanswered.splice(0, world.between(1, 5))) {
       if (world.chance(20)) client.requeue(delivery, world.pick([0, 4000]));
@@ -143,14 +94,14 @@ export class CopiesSimulation {
   private async clear(node: Node) {
     const { world, ledger } = this;
     const { disk, copies } = node;
-    const own = this.acknowledged.get(disk) ?? [];
+    const own = this.workload.acknowledged.get(disk) ?? [];
     const following = () => JSON.stringify(copies.status.holders.map(({ state }) => state));
     const before = following();
     const isDeletion = world.chance(50);
     world.trace(isDeletion ? 'delete' : 'empty', node.address);
     ledger.forgive(CLEARED);
     const isConfirmed = await node.attempt(() => {
-      const topic = this.topicOn(node);
+      const topic = this.workload.topicOn(node);
       const channel = topic.channel(CLEARED);
       return isDeletion ? topic.deleteChannel(channel) : topic.empty(channel);
     });
@@ -186,7 +137,7 @@ export class CopiesSimulation {
 
   private async destroyAllButOneCopy() {
     const { world, fleet } = this;
-    const isQuiet = () => ![...this.pending].some(({ isAlive }) => isAlive());
+    const isQuiet = () => this.workload.isQuiet;
     await world.run(500, isQuiet);
     for (const node of isQuiet() ? fleet.expendable() : []) fleet.wipe(node);
   }
@@ -239,45 +190,5 @@ export class CopiesSimulation {
       }
       await world.run(250);
     }
-  }
-
-  /** Finishes all that the nodes have. Their mirrors must then be empty too. */
-  private async drain() {
-    const { world, fleet, ledger } = this;
-    for (const { client } of this.clients.splice(0)) if (client.connected) client.leave();
-    const remaining = () => {
-      const mirrors = fleet.nodes.flatMap(({ copies }) => copies.status.mirrors);
-      const held = mirrors.filter(({ state }) => state !== 'taken-over');
-      const channels = fleet.nodes.flatMap(({ broker }) => [
-        ...(broker.topics.get(TOPIC)?.channels.values() ?? []),
-      ]);
-      return (
-        held.reduce((sum, { messages }) => sum + messages, 0) +
-        channels.reduce((sum, { unfinished }) => sum + unfinished, Number(!fleet.isCopied))
-      );
-    };
-    const consume = async () => {
-      this.clients = this.clients.filter(({ client }) => client.connected);
-      for (const node of fleet.nodes) {
-        const has = this.clients
-          .filter((one) => one.node === node)
-          .map(({ client }) => client.channel.name);
-        for (const name of ledger.channels)
-          if (!has.includes(name)) this.subscribe(node, name, 200);
-      }
-      for (const { broker } of fleet.nodes) {
-        // Messages whose topic a volume no longer knows. Those that got OK come from its holders.
-        const strays = broker.durableTopics.filter(({ name }) => name !== TOPIC);
-        for (const topic of strays) broker.deleteTopic(topic).catch(() => {});
-      }
-      await world.run(250);
-      for (const { client } of this.clients) {
-        for (const delivery of client.unanswered.splice(0)) {
-          if (client.finish(delivery)) ledger.finished(client.channel.name, delivery.body);
-        }
-      }
-    };
-    await ledger.untilDrained(remaining, consume, RECOVERY_MS);
-    if (this.failure) throw this.failure;
   }
 }

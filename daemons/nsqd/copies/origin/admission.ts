@@ -29,6 +29,8 @@ export class Admission {
     const inReach = 1 + [...relay.feeds].filter(({ isJoined }) => isJoined).length;
     if (inReach >= settings.minCopies) {
       if (relay.refusal) logger.info('there are enough holders again');
+      // A take-over waits until every peer has been asked since.
+      if (this.ableSince === Infinity) void peers.refresh();
       [relay.refusal, this.shortSince] = [undefined, Infinity];
       [this.ableSince, this.hasBeenAble] = [Math.min(this.ableSince, now), true];
       return;

@@ -15,7 +15,7 @@ export class HolderProgress {
 
   private endedAt = -Infinity;
   private retryMs = 0;
-  private slowUntil = 0;
+  private laggedAt = -Infinity;
   private absentSince = Infinity;
 
   constructor(private readonly clock: Clock) {}
@@ -26,21 +26,22 @@ export class HolderProgress {
   }
 
   get isSlow(): boolean {
-    return this.clock.now() < this.slowUntil;
+    return this.clock.now() - this.laggedAt < SLOW.forMs;
   }
 
-  /** For how long it has not kept up with the journal. Undefined while it does. */
-  get absentMs(): number | undefined {
-    return this.absentSince < Infinity ? this.clock.now() - this.absentSince : undefined;
+  /** For how long it has not answered, worked and kept up with the journal. */
+  get absentMs(): number {
+    return Math.max(0, this.clock.now() - this.absentSince);
   }
 
   /** Call often, for a holder on record. The node's own disk took `ownWaitMs` last time. */
-  update(ownWaitMs: number): void {
+  update(isWorking: boolean, ownWaitMs: number): void {
     const { feed } = this;
     const now = this.clock.now();
     if (feed?.isJoined) this.reason = undefined;
-    if (feed && feed.lagMs > SLOW.lagMs + ownWaitMs) this.slowUntil = now + SLOW.forMs;
-    this.absentSince = feed?.isJoined && !this.isSlow ? Infinity : Math.min(this.absentSince, now);
+    if (feed && feed.lagMs > SLOW.lagMs + ownWaitMs) this.laggedAt = now;
+    const isPresent = isWorking && feed?.isJoined === true && now - this.laggedAt > SLOW.lagMs;
+    this.absentSince = isPresent ? Infinity : Math.min(this.absentSince, now);
   }
 
   /** Call when it has become a holder on record. */

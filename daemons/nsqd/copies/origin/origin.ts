@@ -172,7 +172,10 @@ export class Origin implements FeedOwner, OwnCopies {
     const { relay, replicas } = this;
     const { settings, peers, journal, address } = this.context;
     const wanted = settings.copies - 1;
-    for (const { volume } of replicas.records) this.progressOf(volume).update(relay.ownWaitMs);
+    for (const { volume } of replicas.records) {
+      const works = peers.answersOf(volume).some(({ status }) => isWorking(status));
+      this.progressOf(volume).update(works, relay.ownWaitMs);
+    }
     relay.slow = new Set(
       [...this.progress.values()].flatMap(({ feed, isSlow }) => (feed && isSlow ? feed : [])),
     );
@@ -198,10 +201,10 @@ export class Origin implements FeedOwner, OwnCopies {
     }
 
     // The holders that it would choose if those that are expected back were here.
-    const awaited = replicas.records.filter((record) => this.isAwaited(record));
-    const others = candidates.filter(({ volume }) => awaited.every((one) => one.volume !== volume));
-    const asIfBack = awaited.map((record) => ({ ...record, isUnfit: false }));
-    const lasting = chooseHolders(own, [...asIfBack, ...others], wanted);
+    const expected = replicas.records.filter((record) => this.isExpected(record));
+    const others = candidates.filter(({ volume }) => expected.every((one) => one.volume !== volume));
+    const asIfWell = expected.map((record) => ({ ...record, isUnfit: this.feedOf(record.volume)?.lacksRoom === true }));
+    const lasting = chooseHolders(own, [...asIfWell, ...others], wanted);
     for (const [volume, { feed }] of this.progress) {
       feed?.update(
         peers.answersOf(volume)[0],
@@ -217,10 +220,10 @@ export class Origin implements FeedOwner, OwnCopies {
     return isSlow || feed?.lacksRoom === true;
   }
 
-  /** A holder that is silent, slow or failing may be back soon. One that refuses, or is gone, is not. */
-  private isAwaited(record: HolderRecord): boolean {
+  /** A holder is here, or is expected back for a while, unless it refuses or is gone. */
+  private isExpected(record: HolderRecord): boolean {
     const { peers, settings } = this.context;
-    const { absentMs = Infinity } = this.progressOf(record.volume);
+    const { absentMs } = this.progressOf(record.volume);
     const status = peers.answersOf(record.volume)[0]?.status;
     const refuses = status !== undefined && isWorking(status) && status.refusal !== undefined;
     return absentMs < settings.rebuildAfter && !refuses && !peers.isGone(record);

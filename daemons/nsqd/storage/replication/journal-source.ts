@@ -14,7 +14,7 @@ import type { AcknowledgedSet, LogRanges } from './schemas.js';
 import { stateOf } from './state.js';
 import { soundEntries } from './verify.js';
 
-/** How often a node whose disk has nothing else to do tries whether it still works. */
+/** How often a node tries whether its disk still works. */
 const DISK_CHECK_MS = 2000;
 
 /** The entries that shared one write of the journal. */
@@ -38,7 +38,7 @@ export class JournalSource {
   private readonly catalog: Catalog;
   /** The epoch before this one, and where its logs ended on this volume. */
   private readonly recovered: { epoch: string; ends: Ends } | undefined;
-  private lastCheck = { at: -Infinity, appendedBytes: 0, diskErrors: 0 };
+  private nextCheckAt = 0;
   private checkFailure: string | undefined;
 
   /** It must be made before the node takes any message. */
@@ -82,30 +82,25 @@ export class JournalSource {
 
   /** Why the disk cannot be relied on. A full disk is no fault, as its node still delivers. */
   get fault(): string | undefined {
-    const { failure } = this;
-    const failed = failure && !isDiskFull(failure) ? failure.message : undefined;
+    const { refusal } = this.store.health;
+    const failed = refusal && !isDiskFull(refusal) ? refusal.message : undefined;
     return this.store.volume.disk.stall ?? failed ?? this.checkFailure;
   }
 
   /** Call often. Otherwise a disk that fails while it is idle, or only in reads, would go unseen. */
   watchDisk(): void {
-    const { lastCheck: last, store, appendedBytes } = this;
-    const { clock, health } = store.volume;
-    if (clock.now() - last.at < DISK_CHECK_MS) return;
-    const { diskErrors } = health;
-    const isShownToWork = appendedBytes > last.appendedBytes && diskErrors === last.diskErrors;
-    const check = (this.lastCheck = { at: clock.now(), appendedBytes, diskErrors });
+    const { clock, use } = this.store.volume;
     // Only a backlog would be stranded by a disk that has failed unseen.
-    const isWorthIt = !isShownToWork && store.volume.use.extents > 0;
-    if (!isWorthIt && this.checkFailure === undefined) return;
-    check.at = Infinity;
-    void store
+    const isWorthIt = use.extents > 0 || this.checkFailure !== undefined;
+    if (!isWorthIt || clock.now() < this.nextCheckAt) return;
+    this.nextCheckAt = Infinity;
+    void this.store
       .checkDisk()
       .then(
         () => (this.checkFailure = undefined),
         (error: unknown) => (this.checkFailure = messageOf(error)),
       )
-      .then(() => (check.at = clock.now()));
+      .then(() => (this.nextCheckAt = clock.now() + DISK_CHECK_MS));
   }
 
   subscribe(subscriber: JournalSubscriber): void {
