@@ -45,7 +45,7 @@ export const allCopied = (node: Running, timeoutMs?: number) =>
   eventually(
     async () => {
       const status = await copiesOf(node);
-      if (status.complete_copies < COPIES) throw new Error(JSON.stringify(status));
+      if (status.complete_copies < status.copies) throw new Error(JSON.stringify(status));
     },
     { timeoutMs, intervalMs: 100 },
   );

@@ -18,6 +18,7 @@ import {
   TAKEOVER_AFTER_MS,
   whileCopying,
 } from './faults.js';
+import { absence, failedDisk, manyQueues } from './absence.js';
 import { goTools } from './go-tools.js';
 import {
   backlog,
@@ -287,6 +288,34 @@ export const COMPARISONS: Comparison[] = [
       { figure: 'repeats', atMost: IN_FLIGHT },
     ],
     isSlow: true,
+  },
+  {
+    name: 'copies-absence',
+    title: 'Two copies: a node with 1 GiB is away for 15 s, and then for good',
+    trials: { [US]: absence(2 ** 30) },
+    targets: [
+      { figure: 'takeOverMs', atMost: TAKEOVER_AFTER_MS + 2000 },
+      { figure: 'movedMiB', atMost: 200 },
+      { figure: 'repeatPercent', atMost: 1 },
+      { figure: 'rebuildMs' },
+    ],
+    isSlow: true,
+  },
+  {
+    name: 'copies-queues',
+    title: 'Two copies: 2,000 queues are taken over, with 10 ms for an fsync',
+    trials: { [US]: manyQueues(2000) },
+    targets: [{ figure: 'rebuildMs', atMost: 5000 }],
+    isSlow: true,
+  },
+  {
+    name: 'copies-disk',
+    title: "Two copies: a node's disk fails, and its process lives",
+    trials: { [US]: failedDisk(5000) },
+    // It takes up to 2 s more than a death to be noticed.
+    targets: [{ figure: 'takeOverMs', atMost: TAKEOVER_AFTER_MS + 4000 }],
+    isSlow: true,
+    isExtra: true,
   },
   {
     name: 'copies-backlog',

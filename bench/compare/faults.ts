@@ -10,7 +10,7 @@ import type { Running } from './daemons.js';
 import { afresh, createQueue, generate, topicStats, TRIAL_LIMIT_MS, type Trial } from './trials.js';
 
 const BODY = 'x'.repeat(200);
-const FAULT_LIMIT_MS = 60_000;
+export const FAULT_LIMIT_MS = 60_000;
 /** How many publishes must succeed before a fault, and again after it. */
 const PUBLISHES = 500;
 /** JetStream may never answer a publish that was sent to a dead leader. */
@@ -21,13 +21,13 @@ export const TAKEOVER_AFTER_MS = 5000;
 /** `publish` resolves once a message is acknowledged. `victim` is not the server that it talks to. */
 type Publisher = (sandbox: Sandbox) => Promise<{ publish(): Promise<unknown>; victim: Running }>;
 
-async function wireTo(sandbox: Sandbox, { tcp }: Running, identify?: object) {
+export async function wireTo(sandbox: Sandbox, { tcp }: Running, identify?: object) {
   const wire = await NsqdWire.connect(tcp, identify);
   sandbox.defer(() => wire.socket.destroy());
   return wire;
 }
 
-async function eachMessage(wire: NsqdWire, visit: (message: Message) => void): Promise<void> {
+export async function eachMessage(wire: NsqdWire, visit: (message: Message) => void): Promise<void> {
   for (let next; (next = await wire.next()) !== 'closed';) {
     if (typeof next === 'string') wire.send('NOP\n');
     else visit(next);
@@ -120,7 +120,7 @@ export const takeOver = (size: number): Trial =>
     return { takeOverMs, repeats: deliveries - messages };
   });
 
-const emptied = (node: Running) =>
+export const emptied = (node: Running) =>
   eventually(async () => {
     const { depth, channels } = await topicStats(node, 'bench');
     assert.deepEqual([depth, channels[0]?.depth, channels[0]?.in_flight_count], [0, 0, 0]);

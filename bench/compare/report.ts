@@ -19,6 +19,9 @@ const FIGURE_NAMES: Record<keyof Sample, string> = {
   takeOverMs: 'ms until it flows',
   copyMs: 'ms to copy',
   repeats: 'repeats',
+  repeatPercent: '% repeated',
+  movedMiB: 'MiB moved or copied',
+  rebuildMs: 'ms to rebuild',
   share: 'of the usual rate',
 };
 /** The figures that have no column of their own. */

@@ -19,6 +19,9 @@ export interface Sample {
   takeOverMs?: number;
   copyMs?: number;
   repeats?: number;
+  repeatPercent?: number;
+  movedMiB?: number;
+  rebuildMs?: number;
   /** Of the usual rate. */
   share?: number;
 }

@@ -97,7 +97,7 @@ export class Copies {
     const { holder, mirrors, departure, hints } = this;
     return {
       mirrors: holder.needed.length + mirrors.unreadableCount,
-      hasUnsharedHints: this.isActive && (departure.isPending || hints.hasUnshared),
+      hasNews: this.isActive && (departure.isPending || hints.hasUnshared),
     };
   }
 

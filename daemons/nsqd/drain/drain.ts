@@ -11,8 +11,8 @@ import { Receiver } from './receive.js';
 export interface Duties {
   /** Their mirrors that must first be replaced or taken over. */
   mirrors: number;
-  /** It knows of finished messages that an absent node would deliver again, and no peer does. */
-  hasUnsharedHints: boolean;
+  /** Only it knows of some finished messages, which another node would deliver again. */
+  hasNews: boolean;
 }
 
 /** The node's way out of a cluster. It follows orders; the operator decides. */
@@ -63,13 +63,13 @@ export class Drain {
     // An unsaved seal would not outlast a restart.
     const isSealed = order.phase === 'sealed' && store.isSaved(this.orderPosition);
     const isDeclared = (topic: Topic): boolean => this.handOver.isDeclared(topic);
-    const { mirrors = 0, hasUnsharedHints = false } = this.duties() ?? {};
+    const { mirrors = 0, hasNews = false } = this.duties() ?? {};
     const isBare = isSealed && remaining === 0 && this.broker.durableTopics.every(isDeclared);
     const duty =
       mirrors > 0
         ? `it holds ${mirrors} mirrors that their origins have yet to copy to another node`
-        : 'it has yet to tell a peer which messages an absent node must not deliver again';
-    const isNeeded = mirrors > 0 || hasUnsharedHints;
+        : 'it has yet to tell its peers which messages are finished';
+    const isNeeded = mirrors > 0 || hasNews;
     return {
       ...order,
       remaining,

@@ -27,13 +27,10 @@ export interface QueueLabel {
   lastArrivalAt?: number;
 }
 
-/**
- * Call it after taking a parcel's messages from the queue, or it would not cover them all. For a
- * mirror's queue, `skewMs` is how far this node's clock is ahead of the origin's.
- */
-export function labelOf(queue: QueueView, skewMs = 0): QueueLabel {
+/** Call it after taking a parcel's messages from the queue, or it would not cover them all. */
+export function labelOf(queue: QueueView): QueueLabel {
   const { name, paused, limits, generation, logs } = queue;
-  return { name, paused, limits, generation, lastArrivalAt: lastArrivalAt(logs) + skewMs };
+  return { name, paused, limits, generation, lastArrivalAt: lastArrivalAt(logs) };
 }
 
 export interface ParcelLabel {

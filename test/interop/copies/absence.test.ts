@@ -63,6 +63,9 @@ scenario('a freeze moves only what is consumed, and nothing comes twice', async 
 
   await cluster.untilCopied();
   expect((await scrape(holder!)).nsq_node_takeover_messages_total).toBeLessThan(BACKLOG / 10);
+  await soon(async () =>
+    expect(await channelStats(origin, TOPIC, 'live')).toMatchObject({ depth: 0, in_flight_count: 0 }),
+  );
   expect(await cluster.drain()).toMatchObject({ acknowledged: BACKLOG, duplicates: 0 });
 });
 

@@ -229,7 +229,7 @@ export class Mover {
   }
 
   private store(source: ReplicaQueue, runs: Run[]): Promise<void> {
-    const label = this.labelOf(source);
+    const label = parcelLabel(source);
     return storeParcel(this.context.broker, { label, runs }, this.mirror.record.skewMs);
   }
 
@@ -237,14 +237,12 @@ export class Mover {
   private isCleared(source: ReplicaQueue, channel = source.channelName): boolean {
     const { broker } = this.context;
     const hasClearings = hasTimes(broker.records.ofTopic(source.topic.name));
-    return hasClearings && isCleared(broker, { ...this.labelOf(source), channel });
+    return hasClearings && isCleared(broker, { ...parcelLabel(source), channel });
   }
+}
 
-  private labelOf({ topic, channels, channelName }: ReplicaQueue): ParcelLabel {
-    const { skewMs } = this.mirror.record;
-    const labels = channels.map((channel) => labelOf(channel, skewMs));
-    return { topic: labelOf(topic, skewMs), channels: labels, channel: channelName };
-  }
+function parcelLabel({ topic, channels, channelName: channel }: ReplicaQueue): ParcelLabel {
+  return { topic: labelOf(topic), channels: channels.map(labelOf), channel };
 }
 
 function bytesOf(runs: readonly Run[]): number {
