@@ -99,7 +99,11 @@ async function onFaultyVolume(sandbox: Sandbox, ...flags: string[]) {
 }
 
 const withToken = (sandbox: Sandbox, ...flags: string[]) =>
-  ourNsqd(`--admin-token-file=${sandbox.file('token', ADMIN_TOKEN)}`, '--broadcast-address=127.0.0.1', ...flags)(sandbox);
+  ourNsqd(
+    `--admin-token-file=${sandbox.file('token', ADMIN_TOKEN)}`,
+    '--broadcast-address=127.0.0.1',
+    ...flags,
+  )(sandbox);
 
 const heldBy = ({ http }: Running) => ['--node-id=1', '--copies=2', `--peer-address=${http}`];
 

@@ -27,7 +27,10 @@ export async function wireTo(sandbox: Sandbox, { tcp }: Running, identify?: obje
   return wire;
 }
 
-export async function eachMessage(wire: NsqdWire, visit: (message: Message) => void): Promise<void> {
+export async function eachMessage(
+  wire: NsqdWire,
+  visit: (message: Message) => void,
+): Promise<void> {
   for (let next; (next = await wire.next()) !== 'closed';) {
     if (typeof next === 'string') wire.send('NOP\n');
     else visit(next);

@@ -40,7 +40,7 @@ test.each<[keyof typeof TABLES, string, object, string?]>([
 test.each(Object.entries(TABLES))('%s takes every number that Go takes', (_name, table) => {
   // Go checks the first two. The ports must be ports, and the rest are our own.
   const strict =
-    /nodeId|maxDeflateLevel|Port$|maxQueues|maxDiskWaste|memoryLimit|waitForConsumers|warmUp|sampleInterval|[cC]opies$|takeoverAfter/;
+    /nodeId|maxDeflateLevel|Port$|maxQueues|maxDiskWaste|memoryLimit|waitForConsumers|warmUp|sampleInterval|[cC]opies$|(takeover|rebuild)After/;
   const extremes: Record<string, string[]> = {
     int: ['0', '-1', '9223372036854775807'],
     duration: ['0', '1ns', '-1s', '2562047h'],

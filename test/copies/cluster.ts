@@ -81,7 +81,11 @@ export class Cluster {
     const addresses = Array.from({ length: count }, nextAddress);
     const peers = addresses.map((address) => `--peer-address=${address}`);
     const disks = await Promise.all(addresses.map(() => smallDisk(this.sandbox, mebibytes)));
-    const nodes = await this.launch(addresses, (index) => [...peers, `--data-path=${disks[index]}`, ...flags]);
+    const nodes = await this.launch(addresses, (index) => [
+      ...peers,
+      `--data-path=${disks[index]}`,
+      ...flags,
+    ]);
     for (const [index, node] of nodes.entries()) node.dataPath = disks[index]!;
     return nodes;
   }

@@ -1,7 +1,15 @@
 // A node with a backlog is away for a moment, which must cost the others little.
 import { statfsSync } from 'node:fs';
 import { expect } from '@jest/globals';
-import { copiesOf, mirrorsOn, scenario, soon, untilMirrorOf, declareGone, type Cluster } from '../../copies/cluster.js';
+import {
+  copiesOf,
+  mirrorsOn,
+  scenario,
+  soon,
+  untilMirrorOf,
+  declareGone,
+  type Cluster,
+} from '../../copies/cluster.js';
 import { TOPIC } from '../../faults/traffic.js';
 import type { Nsqd } from '../../support/daemons.js';
 import { channelStats, connect, createQueues, numbered, scrape } from '../../support/queues.js';
@@ -64,7 +72,10 @@ scenario('a freeze moves only what is consumed, and nothing comes twice', async 
   await cluster.untilCopied();
   expect((await scrape(holder!)).nsq_node_takeover_messages_total).toBeLessThan(BACKLOG / 10);
   await soon(async () =>
-    expect(await channelStats(origin, TOPIC, 'live')).toMatchObject({ depth: 0, in_flight_count: 0 }),
+    expect(await channelStats(origin, TOPIC, 'live')).toMatchObject({
+      depth: 0,
+      in_flight_count: 0,
+    }),
   );
   expect(await cluster.drain()).toMatchObject({ acknowledged: BACKLOG, duplicates: 0 });
 });
@@ -86,7 +97,9 @@ scenario('disks that are two thirds full go on taking publishes', async (cluster
   const wake = await freeze(cluster, away);
   await soon(async () => {
     const holders = (await Promise.all(others.map(copiesOf))).flatMap((one) => one.holders);
-    expect(holders).toContainEqual(expect.objectContaining({ waiting: expect.stringContaining('--rebuild-after') }));
+    expect(holders).toContainEqual(
+      expect.objectContaining({ waiting: expect.stringContaining('--rebuild-after') }),
+    );
   });
   for (const node of others) {
     expect(await cluster.publish(node, 20, { count: 10, padding: 1000 })).toEqual([]);
@@ -127,7 +140,9 @@ for (const [name, fault] of Object.entries<Fault>({
     const volume = new Volume(sandbox);
     const holder = await sandbox.nsqd(tokenFlag, '--takeover-after=3s');
     // With an inline write it would freeze, which is another test.
-    const origin = await cluster.pair(holder, (...flags) => volume.nsqd('--blocking-writes=false', ...flags));
+    const origin = await cluster.pair(holder, (...flags) =>
+      volume.nsqd('--blocking-writes=false', ...flags),
+    );
     for (const node of [origin, holder]) await createQueues(node, TOPIC, ...ledger.channels);
     await cluster.publish(origin, 5, { count: 100 });
 

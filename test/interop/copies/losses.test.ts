@@ -1,13 +1,21 @@
 // Ways in which a fail-over could lose messages, or bring back finished ones.
 import { readdirSync } from 'node:fs';
 import { expect } from '@jest/globals';
-import { copiesOf, mirrorsOn, scenario, soon, untilMirrorOf, type Cluster } from '../../copies/cluster.js';
+import {
+  copiesOf,
+  mirrorsOn,
+  scenario,
+  soon,
+  untilMirrorOf,
+  type Cluster,
+} from '../../copies/cluster.js';
 import { TOPIC } from '../../faults/traffic.js';
 import type { Nsqd } from '../../support/daemons.js';
 import { flipBitOf } from '../../support/data-files.js';
 import { channelStats, createQueues, scrape } from '../../support/queues.js';
 
-const hintsOn = ({ dataPath }: Nsqd) => readdirSync(dataPath).filter((name) => /^hint-.*state$/.test(name));
+const hintsOn = ({ dataPath }: Nsqd) =>
+  readdirSync(dataPath).filter((name) => /^hint-.*state$/.test(name));
 
 async function restartWithClock({ sandbox }: Cluster, node: Nsqd, aheadMs: number) {
   const script = `const { now } = Date; Date.now = () => now() + ${aheadMs};`;
@@ -15,26 +23,29 @@ async function restartWithClock({ sandbox }: Cluster, node: Nsqd, aheadMs: numbe
   await node.restart('SIGTERM');
 }
 
-scenario('a batch that is damaged is repaired from a holder that has begun to take over', async (cluster) => {
-  const { sandbox, tokenFlag, ledger } = cluster;
-  const holder = await sandbox.nsqd(tokenFlag, '--takeover-after=3s', '--max-queues=3');
-  // While the holder has this topic, it has no room for the origin's, and its take-over lasts.
-  await createQueues(holder, 'own', 'a', 'b');
-  const origin = await cluster.pair(holder);
-  const { volume } = await copiesOf(origin);
-  await createQueues(origin, TOPIC, ...ledger.channels);
-  await cluster.publish(origin, 40, { count: 100 });
-  await origin.restart('SIGTERM');
-  await cluster.untilCopied([origin, holder]);
-  await origin.stop('SIGKILL');
-  flipBitOf('25.3:', origin.dataPath);
-  await untilMirrorOf(volume, [holder], 'taking-over');
+scenario(
+  'a batch that is damaged is repaired from a holder that has begun to take over',
+  async (cluster) => {
+    const { sandbox, tokenFlag, ledger } = cluster;
+    const holder = await sandbox.nsqd(tokenFlag, '--takeover-after=3s', '--max-queues=3');
+    // While the holder has this topic, it has no room for the origin's, and its take-over lasts.
+    await createQueues(holder, 'own', 'a', 'b');
+    const origin = await cluster.pair(holder);
+    const { volume } = await copiesOf(origin);
+    await createQueues(origin, TOPIC, ...ledger.channels);
+    await cluster.publish(origin, 40, { count: 100 });
+    await origin.restart('SIGTERM');
+    await cluster.untilCopied([origin, holder]);
+    await origin.stop('SIGKILL');
+    flipBitOf('25.3:', origin.dataPath);
+    await untilMirrorOf(volume, [holder], 'taking-over');
 
-  await origin.start();
-  await soon(async () => expect((await copiesOf(origin)).complete_copies).toBe(2));
-  expect(await cluster.drain([origin])).toMatchObject({ acknowledged: 4000, duplicates: 0 });
-  expect(await scrape(origin)).toMatchObject({ nsq_node_lost_messages_total: 0 });
-});
+    await origin.start();
+    await soon(async () => expect((await copiesOf(origin)).complete_copies).toBe(2));
+    expect(await cluster.drain([origin])).toMatchObject({ acknowledged: 4000, duplicates: 0 });
+    expect(await scrape(origin)).toMatchObject({ nsq_node_lost_messages_total: 0 });
+  },
+);
 
 scenario('messages that come back to a node in an equal parcel are stored', async (cluster) => {
   const [first, frozen] = await cluster.start(4);
@@ -49,7 +60,9 @@ scenario('messages that come back to a node in an equal parcel are stored', asyn
   const others = cluster.without(first, frozen);
   await untilMirrorOf(volume, others, 'taken-over');
   process.kill(frozen.pid!, 'SIGCONT');
-  await soon(async () => expect(await channelStats(frozen, TOPIC, 'idle')).toMatchObject({ depth: 0 }));
+  await soon(async () =>
+    expect(await channelStats(frozen, TOPIC, 'idle')).toMatchObject({ depth: 0 }),
+  );
   const depths = await Promise.all(others.map((node) => channelStats(node, TOPIC, 'idle')));
   const holder = others[depths.findIndex((stats) => stats!.depth > 0)]!;
 

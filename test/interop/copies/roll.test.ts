@@ -65,6 +65,9 @@ for (const state of ['following', 'taking-over', 'taken-over']) {
     await untilMirrorOf(volume, [holder], 'taken-over');
     await upgrade(origin);
     await cluster.untilCopied([origin, holder]);
-    expect(await cluster.drain([origin, holder])).toMatchObject({ acknowledged: 1002, duplicates: 0 });
+    expect(await cluster.drain([origin, holder])).toMatchObject({
+      acknowledged: 1002,
+      duplicates: 0,
+    });
   });
 }

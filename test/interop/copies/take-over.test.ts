@@ -8,7 +8,11 @@ import { smallDisk } from '../../support/small-disk.js';
 import { withSize } from '../../support/wire.js';
 
 async function pair(cluster: Cluster, ...holderFlags: string[]) {
-  const holder = await cluster.sandbox.nsqd(cluster.tokenFlag, '--takeover-after=3s', ...holderFlags);
+  const holder = await cluster.sandbox.nsqd(
+    cluster.tokenFlag,
+    '--takeover-after=3s',
+    ...holderFlags,
+  );
   return { origin: await cluster.pair(holder), holder };
 }
 

@@ -95,7 +95,11 @@ export class FailOverSimulation {
 
     const after = this.costs();
     const windows = Math.ceil(FAIL_OVER.maxWindowBytes / MESSAGE_BYTES) * others.length;
-    const moved = expectAtMost('messages were moved', movedBy(), windows + after.deliveries - before.deliveries);
+    const moved = expectAtMost(
+      'messages were moved',
+      movedBy(),
+      windows + after.deliveries - before.deliveries,
+    );
     // To the holders and to those that stand in, and then to the node that was away.
     const copied = 2 * fleet.wish.copies * (moved + others.length);
     expectAtMost('messages were copied', after.copiedBodies - before.copiedBodies, copied);
@@ -111,7 +115,8 @@ export class FailOverSimulation {
     const topic = this.workload.topicOn(node);
     // What was published to it or moved to it meanwhile goes too.
     this.workload.ledger.forgive(CLEARED);
-    if (!(await node.attempt(() => topic.empty(topic.channel(CLEARED))))) throw new Error('an empty was refused');
+    if (!(await node.attempt(() => topic.empty(topic.channel(CLEARED)))))
+      throw new Error('an empty was refused');
     this.workload.ledger.forgive(CLEARED, this.backlogs.get(node))();
   }
 
@@ -136,9 +141,14 @@ export class FailOverSimulation {
     let hasFlowed = false;
     workload.onDelivery = (node, publication) => {
       this.deliveries++;
-      hasFlowed ||= node !== victim && own.has(publication) && node.copies.counts.movedMessages > movedBefore.get(node)!;
+      hasFlowed ||=
+        node !== victim &&
+        own.has(publication) &&
+        node.copies.counts.movedMessages > movedBefore.get(node)!;
     };
-    const movedBefore = new Map(fleet.nodes.map((node) => [node, node.copies.counts.movedMessages]));
+    const movedBefore = new Map(
+      fleet.nodes.map((node) => [node, node.copies.counts.movedMessages]),
+    );
     const comeBack = faults.makeAbsent(victim, how);
     // No consumer reaches a node that is cut off, and one whose reads fail would serve its cache.
     this.unreachable = how === 'cut off' || how === 'unreadable' ? victim : undefined;
@@ -164,7 +174,7 @@ export class FailOverSimulation {
 
   private async consume(ms: number, isDone = () => false) {
     const { world, fleet, workload } = this;
-    for (const end = world.time + ms; world.time < end && !isDone(); ) {
+    for (const end = world.time + ms; world.time < end && !isDone();) {
       const reached = fleet.nodes.filter((node) => node.isAwake && node !== this.unreachable);
       workload.subscribeAll(KEPT, CONSUMER.ready, reached);
       await world.run(CONSUMER.everyMs);

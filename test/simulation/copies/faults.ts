@@ -5,7 +5,14 @@ import { WISHES, type Fleet } from './fleet.js';
 import type { Node } from './node.js';
 
 const NODES = { least: 3, most: 5 };
-export const ABSENCES = ['killed', 'frozen', 'cut off', 'disk fails', 'disk hangs', 'unreadable'] as const;
+export const ABSENCES = [
+  'killed',
+  'frozen',
+  'cut off',
+  'disk fails',
+  'disk hangs',
+  'unreadable',
+] as const;
 
 /** All that can befall a fleet. */
 export class Faults {

@@ -56,7 +56,12 @@ export class CopiesSimulation {
     };
     return [
       [30, awake((node) => this.publish(node))],
-      [3, awake((node) => this.workload.subscribe(node, world.pick([KEPT, CLEARED]), world.between(1, 5)))],
+      [
+        3,
+        awake((node) =>
+          this.workload.subscribe(node, world.pick([KEPT, CLEARED]), world.between(1, 5)),
+        ),
+      ],
       [10, () => this.answer()],
       [25, () => world.run(world.pick([0, 2, 10, 50, 300, 1500]))],
       [1, () => world.run(5000)],

@@ -202,8 +202,13 @@ export class Origin implements FeedOwner, OwnCopies {
 
     // The holders that it would choose if those that are expected back were here.
     const expected = replicas.records.filter((record) => this.isExpected(record));
-    const others = candidates.filter(({ volume }) => expected.every((one) => one.volume !== volume));
-    const asIfWell = expected.map((record) => ({ ...record, isUnfit: this.feedOf(record.volume)?.lacksRoom === true }));
+    const others = candidates.filter(({ volume }) =>
+      expected.every((one) => one.volume !== volume),
+    );
+    const asIfWell = expected.map((record) => ({
+      ...record,
+      isUnfit: this.feedOf(record.volume)?.lacksRoom === true,
+    }));
     const lasting = chooseHolders(own, [...asIfWell, ...others], wanted);
     for (const [volume, { feed }] of this.progress) {
       feed?.update(
