@@ -1,5 +1,4 @@
 import { withLaterTimestamps } from '../../../../protocol/frames.js';
-import type { Run } from '../../storage/queues/span.js';
 import type { MovedRun } from '../context.js';
 import type { Topic } from '../topic.js';
 

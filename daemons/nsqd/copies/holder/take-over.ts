@@ -232,7 +232,8 @@ export class TakeOver {
     this.stopLeading();
     this.save(true);
     // What was set aside for lack of a body has not been compared with what the siblings know.
-    [this.waiting, this.learnt, this.learntAt] = [undefined, new Map(), -Infinity];
+    this.learnt.clear();
+    [this.waiting, this.learntAt] = [undefined, -Infinity];
     const [origin, lacking] = [mirror.record.address, mirror.messages];
     if (lacking === 0) logger.info({ origin, moved }, 'a take-over is done');
     else
