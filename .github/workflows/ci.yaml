@@ -29,7 +29,7 @@ jobs:
           cache: npm
       - uses: actions/setup-go@v6
         with:
-          go-version-file: test/peers/go.mod
+          go-version-file: test/tools/go.mod
           cache-dependency-path: test/*/go.sum
       - name: Allow user namespaces, which Ubuntu forbids and the full-disk tests need
         run: sudo sysctl -w kernel.apparmor_restrict_unprivileged_userns=0
@@ -55,7 +55,7 @@ jobs:
           cache: npm
       - uses: actions/setup-go@v6
         with:
-          go-version-file: test/peers/go.mod
+          go-version-file: test/tools/go.mod
           cache-dependency-path: test/*/go.sum
       - uses: azure/setup-helm@v4
       - uses: helm/kind-action@v1

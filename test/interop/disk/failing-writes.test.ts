@@ -215,3 +215,11 @@ scenario(
     await untilReady(nsqd);
   },
 );
+
+scenario('a file system that cannot sync a directory takes publishes', async (volume) => {
+  volume.inject({ calls: ['fsync'], files: '.', effect: 'EPERM' });
+  const nsqd = await volume.nsqd('--sync-every=1');
+  const bodies = numbered(3);
+  expect(await offer(nsqd, bodies)).toEqual(bodies);
+  await expectToSurviveAKill(nsqd, bodies);
+});

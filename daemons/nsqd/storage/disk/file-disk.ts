@@ -15,6 +15,8 @@ const MAX_CALLS_OF_A_KIND = 2;
 /** Copying more than this would hold the event loop for over a millisecond. */
 const MAX_INLINE_BYTES = 2 * 1024 * 1024;
 const DIRECTORY_MODE = 0o770;
+/** What Windows, and some shared folders, answer to every sync of a directory. */
+const CANNOT_SYNC_DIRECTORIES = ['EPERM', 'EINVAL', 'ENOTSUP'];
 
 const read = promisify(fs.read);
 const writev = promisify(fs.writev);
@@ -51,11 +53,13 @@ export class FileDisk implements Disk {
   }
 
   async space(path: string): Promise<Space> {
-    const { bsize, blocks, bfree, bavail } = await this.slot(() => fs.promises.statfs(path));
+    const stats: fs.StatsFs & { frsize?: number } = await this.slot(() => fs.promises.statfs(path));
+    // Blocks are counted in `frsize`, which older Nodes do not give. `bsize` is nearly always the same.
+    const { frsize = stats.bsize, blocks, bfree, bavail } = stats;
     // Some network file systems report no size.
     if (blocks === 0) return { total: Infinity, free: Infinity };
     // As in `df`, what only root may use is no part of it.
-    return { total: bsize * (blocks - bfree + bavail), free: bsize * bavail };
+    return { total: frsize * (blocks - bfree + bavail), free: frsize * bavail };
   }
 
   /** One at a time for each file, so that a file that hangs takes only one thread. */
@@ -138,6 +142,8 @@ export class FileDisk implements Disk {
         const directory = await fs.promises.open(path, 'r');
         try {
           await directory.sync();
+        } catch (error) {
+          if (!CANNOT_SYNC_DIRECTORIES.includes(codeOf(error) ?? '')) throw error;
         } finally {
           await directory.close();
         }
