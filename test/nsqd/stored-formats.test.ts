@@ -90,3 +90,29 @@ test('a data directory of format 2 opens whole', async () => {
     nsq_node_damage_reports_total: 0,
   });
 });
+
+// test/fixtures/write.ts made it, with the same kinds of files, and a journal that ends in padding.
+test('a data directory of format 3 opens whole', async () => {
+  const { nsqd, contents } = await open('format-3');
+  for (const topic of ['checkpointed', 'journaled']) {
+    expect(await contents(topic, 'billing')).toEqual([
+      ...first('in flight', 'queued'),
+      'node 001, attempt 2: requeued',
+      ...first('deferred'),
+    ]);
+    expect(await contents(topic, 'audit')).toEqual(
+      first('finished', 'requeued', `rejected in ${topic}`, 'in flight', 'queued', 'deferred'),
+    );
+    expect((await nsqd.api.stats({ topic })).topics![0]!.channels).toMatchObject([
+      { paused: true, deferred_count: 1 },
+      { limits: { max_attempts: 5, dead_letter_topic: 'dead' }, deferred_count: 2 },
+    ]);
+  }
+  expect(await contents('Unclaimed.v1')).toEqual(first('held', 'held and deferred'));
+  expect((await nsqd.api.peek('dead')).map((message) => message.dead_letter)).toMatchObject([
+    { topic: 'checkpointed', detail: 'no such customer' },
+    { topic: 'journaled', detail: 'no such customer' },
+  ]);
+  expect((await nsqd.api.stats({ topic: 'small' })).topics).toMatchObject([{ depth: 50 }]);
+  expect(await scrape(nsqd)).toMatchObject({ nsq_node_damage_reports_total: 0 });
+});
