@@ -12,7 +12,9 @@ const BODY = messageList([Buffer.alloc(800_000), Buffer.alloc(800_000)]);
 const [MOST, REST] = [BODY.subarray(0, -1000), BODY.subarray(-1000)];
 
 async function untilHeldBack(nsqd: Nsqd) {
-  await soon(async () => expect(await usedRatio(nsqd, 'input')).toBe(1), 20_000);
+  await soon(async () => expect(await usedRatio(nsqd, 'input')).toBe(1), 20_000).finally(() =>
+    expectWithinLimit(nsqd),
+  );
 }
 
 async function expectAllStored(nsqd: Nsqd, senders: number) {

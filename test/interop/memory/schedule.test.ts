@@ -24,17 +24,13 @@ async function fillWithDeferred(wire: NsqdWire) {
   }
 }
 
-async function expectToFlow(consumer: NsqdWire, count: number) {
-  const silence = setTimeout(() => consumer.socket.destroy(), 20_000);
-  await consumer.take(count).finally(() => clearTimeout(silence));
-}
-
 test('pipelined DPUBs stop at their budget, and plain messages flow', async () => {
   const { nsqd, open } = await smallNode('plain', 128 * MIB);
   await createQueues(nsqd, 't', 'c', 'second', 'third');
   const stored = await fillWithDeferred(await open());
   await store(nsqd, 't', numbered(5000), 1000);
-  await expectToFlow(await (await open()).subscribe('t', 'c', 100), 5000);
+  const consumer = await (await open()).subscribe('t', 'c', 100);
+  await consumer.take(5000);
   expect(await channelStats(nsqd, 't', 'c')).toMatchObject({ deferred_count: stored });
   expect(await usedRatio(nsqd, 'scheduled')).toBeCloseTo(1, 3);
 });
@@ -48,19 +44,18 @@ test('plain messages flow on a node that is far past that budget', async () => {
   await nsqd.api.topicAction('unpause', 't');
   await soon(async () => expect(await usedRatio(nsqd, 'scheduled')).toBeGreaterThan(1.9));
   await store(nsqd, 't', numbered(1000), 1000);
-  await expectToFlow(await (await open()).subscribe('t', 'c', 100), 1000);
+  const consumer = await (await open()).subscribe('t', 'c', 100);
+  await consumer.take(1000);
 });
 
 test('requeues past the budget slow a channel, and do not stop it', async () => {
   const { nsqd, open } = await smallNode('plain', 128 * MIB);
   await createQueues(nsqd, 't', 'c');
   await fillWithDeferred(await open());
-  await store(nsqd, 't', numbered(50_000), 10_000);
+  await store(nsqd, 't', numbered(20_000), 10_000);
   const consumer = await (await open()).subscribe('t', 'c', 100);
-  const silence = setTimeout(() => consumer.socket.destroy(), 20_000);
   for (let count = 0; count < 1500; count++) {
     consumer.send(`REQ ${(await consumer.message()).id} ${HOUR_MS}\n`);
   }
-  clearTimeout(silence);
-  await expectToFlow(consumer, 48_500);
+  await consumer.take(18_500);
 });

@@ -84,6 +84,7 @@ export class Schedule implements Source, Wish {
   }
 
   take(): void {
+    this.shelf.volume.use.scheduled--;
     this.table.dropFirst();
   }
 
