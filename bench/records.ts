@@ -1,5 +1,4 @@
 // Measures how soon a change reaches every node of a large cluster, and what its records cost at rest.
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClusterRecord } from '../protocol/records.js';
 import { QueueWriter, type Reach } from '../runtime/records/writer.js';
 import { Sandbox, type Lookupd, type Nsqd } from '../test/support/daemons.js';
@@ -10,7 +9,8 @@ import { cpuPercent, peakMemoryMiB, secondsFor } from './process-meter.js';
 const [NODES, TOPICS] = [10, Number(process.env.NSQUBE_TOPICS ?? 10_000)];
 const TARGETS = { changeSeconds: 2, idlePercent: 1 };
 const CHANGES = 10;
-const SETTLE_SECONDS = 30;
+/** A node that uses less than this over so many seconds has settled. */
+const QUIET = { percent: 3, seconds: 10 };
 /** Three rounds of polls. */
 const IDLE_SECONDS = 60;
 const PATIENCE = { timeoutMs: 900_000, intervalMs: 1000 };
@@ -58,6 +58,14 @@ function pause(topic: string, lookupds: Lookupd[], nodes: Nsqd[]) {
   });
 }
 
+/** New topics ask the lookupds for their channels, and are followed by checkpoints. */
+function untilQuiet(nodes: Nsqd[]) {
+  return eventually(async () => {
+    const each = await Promise.all(nodes.map(({ pid }) => cpuPercent(pid!, QUIET.seconds)));
+    if (Math.max(...each) >= QUIET.percent) throw new Error('the nodes do not come to rest');
+  }, PATIENCE);
+}
+
 async function meanIdlePercent(nodes: Nsqd[]) {
   const each = await Promise.all(nodes.map(({ pid }) => cpuPercent(pid!, IDLE_SECONDS)));
   return each.reduce((sum, percent) => sum + percent) / each.length;
@@ -74,7 +82,7 @@ export async function measureRecords() {
       nodes.push(await sandbox.nsqd(`--node-id=${id}`, ...flags));
     }
     const buildSeconds = await secondsFor(() => build(nodes));
-    await sleep(SETTLE_SECONDS * 1000);
+    await untilQuiet(nodes);
     const changes: number[] = [];
     for (let index = 0; index < CHANGES; index++)
       changes.push(await pause(`t${index}`, lookupds, nodes));
@@ -83,7 +91,7 @@ export async function measureRecords() {
     const [joined, left] = [nodes.slice(0, NODES / 2), nodes.slice(NODES / 2)];
     for (const node of left)
       await node.fetch('/config/nsqlookupd_tcp_addresses', { method: 'PUT', body: '[]' });
-    await sleep(SETTLE_SECONDS * 1000);
+    await untilQuiet(nodes);
     const [nodePercent, basePercent] = await Promise.all([
       meanIdlePercent(joined),
       meanIdlePercent(left),
