@@ -2,6 +2,7 @@ import type { Publication } from '../../faults/ledger.js';
 import { World } from '../world.js';
 import { ABSENCES, Faults } from './faults.js';
 import { Fleet } from './fleet.js';
+import { BODY } from './network.js';
 import type { Node } from './node.js';
 import { CLEARED, KEPT, Workload } from './workload.js';
 
@@ -15,8 +16,6 @@ const CONSUMER = { ready: 3, everyMs: 500 };
 const MAX_AGE_MS = 30 * 60_000;
 /** A disk that fails unseen is checked within 2 s, and a call counts as hanging after 5 s. */
 const NOTICE_MS = { 'disk fails': 3000, unreadable: 3000, 'disk hangs': 8000 };
-/** Journal entries, checkpoints and new mirrors. It is about half a backlog. */
-const OVERHEAD_BYTES = 90_000;
 
 type Absence = (typeof ABSENCES)[number];
 
@@ -35,7 +34,6 @@ export class FailOverSimulation {
   private deliveries = 0;
   /** A node that has no consumers for now. */
   private unreachable: Node | undefined;
-  private onTick: (() => void) | undefined;
 
   constructor(seed: number) {
     const world = (this.world = new World(seed));
@@ -83,13 +81,12 @@ export class FailOverSimulation {
   private async beAway(victim: Node, how: Absence) {
     const { world, fleet } = this;
     const before = this.costs();
-    const samples = [before.usedBytes];
-    this.onTick = () => samples.push(this.costs().usedBytes);
     const others = fleet.nodes.filter((node) => node !== victim);
     const movedBy = () => others.reduce((sum, { copies }) => sum + copies.counts.movedMessages, 0);
 
     const comeBack = await this.takeAway(victim, how);
     await this.consume(world.between(0, 6000));
+    const during = this.costs();
     await comeBack();
     await this.until('it has its copies again', 30_000, () => fleet.isCopied);
 
@@ -103,11 +100,10 @@ export class FailOverSimulation {
     // To the holders and to those that stand in, and then to the node that was away.
     const copied = 2 * fleet.wish.copies * (moved + others.length);
     expectAtMost('messages were copied', after.copiedBodies - before.copiedBodies, copied);
-    for (const [index, used] of before.usedBytes.entries()) {
-      const growth = lastingPeak(samples.map((sample) => sample[index]!)) - used;
-      expectAtMost('more bytes were on a disk', growth, OVERHEAD_BYTES + 2 * moved * MESSAGE_BYTES);
+    for (const [index, stored] of before.storedBodies.entries()) {
+      const growth = Math.max(during.storedBodies[index]!, after.storedBodies[index]!) - stored;
+      expectAtMost('more messages were on a disk', growth, 2 * (moved + others.length));
     }
-    this.onTick = undefined;
   }
 
   /** None of its backlog had consumers on this channel, so none of it may be anywhere else. */
@@ -168,8 +164,11 @@ export class FailOverSimulation {
 
   private costs() {
     const { nodes, network } = this.fleet;
-    const usedBytes = nodes.map(({ device }) => device.root.used);
-    return { usedBytes, copiedBodies: network.copiedBodies, deliveries: this.deliveries };
+    return {
+      storedBodies: nodes.map(bodiesOn),
+      copiedBodies: network.copiedBodies,
+      deliveries: this.deliveries,
+    };
   }
 
   private async consume(ms: number, isDone = () => false) {
@@ -180,7 +179,6 @@ export class FailOverSimulation {
       await world.run(CONSUMER.everyMs);
       workload.finishAll(reached);
       workload.check();
-      this.onTick?.();
     }
   }
 
@@ -192,9 +190,13 @@ export class FailOverSimulation {
   }
 }
 
-/** The highest level that lasted for a while. A compaction doubles some messages for a moment. */
-function lastingPeak(samples: number[]) {
-  return Math.max(0, ...samples.slice(4).map((_, at) => Math.min(...samples.slice(at, at + 5))));
+/** Once for each store that has them, so that a compaction which is under way adds none. */
+function bodiesOn(node: Node) {
+  const bodies = new Set<string>();
+  for (const { folder, file } of node.files()) {
+    for (const [body] of file.cached.toString('latin1').matchAll(BODY)) bodies.add(folder + body);
+  }
+  return bodies.size;
 }
 
 function expectAtMost(what: string, count: number, most: number) {

@@ -18,7 +18,7 @@ const RESEND = { everyMs: 200, forMs: 20_000 };
 const HELD_LOOK_MS = 20;
 
 /** How the ledger's bodies begin. */
-const BODY = /\d\.\d:\d\dx/g;
+export const BODY = /\d{1,3}\.\d:\d\dx/g;
 
 /** A network that delays, resets and loses, and whose routes can be cut in one direction. */
 export class FaultyNetwork {
