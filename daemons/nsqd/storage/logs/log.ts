@@ -83,7 +83,10 @@ export class Log implements LogName {
     const index = this.indexFrom(extent.firstSeq);
     const next = this.extents[index];
     if (next && next.firstSeq < extent.endSeq) return false;
-    if (!this.extents[index - 1]?.absorb(extent, this)) this.extents.splice(index, 0, extent);
+    const before = this.extents[index - 1];
+    // To join across a gap would shut out the extent that is yet to come for it.
+    const isJoined = before?.endSeq === extent.firstSeq && before.absorb(extent, this);
+    if (!isJoined) this.extents.splice(index, 0, extent);
     this.end = Math.max(this.end, extent.endSeq);
     return true;
   }
@@ -103,10 +106,14 @@ export class Log implements LogName {
     if (this.extents[index] === extent) this.joinAt(index);
   }
 
-  /** Puts `added`, which are in order, in the place of `removed`. */
+  /**
+   * Puts `added`, which are in order, in the place of `removed`. Messages may have been finished
+   * while they were copied, and their neighbours joined across the gap. Such copies are left out.
+   */
   replace(removed: ReadonlySet<Extent>, added: readonly Extent[]): void {
-    const kept = this.extents.filter((extent) => !removed.has(extent));
-    this.extents = kept.concat(added).sort((a, b) => a.firstSeq - b.firstSeq);
+    this.extents = this.extents.filter((extent) => !removed.has(extent));
+    const fitting = added.filter((extent) => !this.spans(extent));
+    this.extents = this.extents.concat(fitting).sort((a, b) => a.firstSeq - b.firstSeq);
   }
 
   /** Forgets the extents that hold none of `needed`, and shows each to `onDropped`. */
@@ -129,5 +136,11 @@ export class Log implements LogName {
   isAwaited({ endSeq }: Extent): boolean {
     for (const reader of this.readers ?? []) if (reader.first < endSeq) return true;
     return false;
+  }
+
+  /** Whether one of its extents reaches over all these numbers. */
+  private spans({ firstSeq, endSeq }: Extent): boolean {
+    const around = this.extents[this.indexFrom(firstSeq)];
+    return around !== undefined && around.firstSeq <= firstSeq && endSeq <= around.endSeq;
   }
 }
