@@ -2,6 +2,7 @@ const MIB = 1024 * 1024;
 
 /** What Node itself and its clients are left with, at the least. */
 const RUNTIME_BYTES = 112 * MIB;
+const NOT_FOR_CONNECTIONS_BYTES = 384 * MIB;
 const LEAST_SHARED_BYTES = 16 * MIB;
 
 /** What one of each costs at its peak: while it is saved, or shown by `/stats` and `/metrics`. */
@@ -45,7 +46,8 @@ export function memoryBudget(limit: number, heapLimit: number): MemoryBudget {
     unwrittenBytes: Math.min(shared / 32, 32 * MIB),
     ephemeralBytes: shared / 16,
     inFlight: Math.floor(Math.min(limit / 8, heapLimit / 4) / COST.inFlight),
-    connectionBytes: limit / 4,
+    // Most of it, as a node may have little else, and a refused connection cannot be made to wait.
+    connectionBytes: Math.max(limit / 4, limit - NOT_FOR_CONNECTIONS_BYTES),
     inputBytes: limit / 8,
     outputBytes: limit / 8,
   };
