@@ -145,6 +145,10 @@ export interface TakeOver {
   holders: string[];
   /** Messages that are still in the mirror of an older holder, which leaves them out of its depths. */
   uncounted: number;
+  /** Messages that are still in a mirror, and count in its holder's depths. */
+  unmoved: number;
+  /** Why a holder cannot move some. Those of a queue that it cannot create are in no depth. */
+  blocked?: string;
 }
 
 export interface NodeView extends Flow {

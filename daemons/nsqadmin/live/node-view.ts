@@ -50,7 +50,7 @@ export function depthOf(topics: TopicReply[]): number {
 
 function takeOverOf({ node, probe }: WatchedNode, all: WatchedNode[]): TakeOver | undefined {
   const lastAnswerAt = probe.value ? Date.now() - (performance.now() - probe.value.at) : 0;
-  const takeOver: TakeOver = { holders: [], uncounted: 0 };
+  const takeOver: TakeOver = { holders: [], uncounted: 0, unmoved: 0 };
   for (const { node: holder, reading } of all) {
     const mirror = reading?.stats.copies?.mirrors.find(
       ({ origin, state, taken_over_at: beganAt = 0 }) =>
@@ -62,6 +62,8 @@ function takeOverOf({ node, probe }: WatchedNode, all: WatchedNode[]): TakeOver 
     if (!reading || !mirror) continue;
     takeOver.holders.push(holder.name);
     if (isOlder(reading.stats)) takeOver.uncounted += mirror.messages;
+    else if (mirror.state === 'taking-over') takeOver.unmoved += mirror.messages;
+    takeOver.blocked ??= mirror.blocked;
   }
   return takeOver.holders.length > 0 ? takeOver : undefined;
 }

@@ -105,12 +105,20 @@ export function whereabouts(down: NodeView[]): string {
   if (takeOvers.length === 0) return `The figures leave out ${its} messages.`;
   const holders = [...new Set(takeOvers.flatMap((one) => one.holders))].map(nodeLabel);
   const uncounted = takeOvers.reduce((sum, one) => sum + one.uncounted, 0);
+  const unmoved = takeOvers.reduce((sum, one) => sum + one.unmoved, 0);
+  const blocked = takeOvers.find((one) => one.blocked !== undefined)?.blocked;
   const others = down.length - takeOvers.length;
   const whose =
     others > 0 ? `the messages of ${count(takeOvers.length)} of them` : `${its} messages`;
   return [
-    `${holders.join(' and ')} took over ${whose}, and the figures include them`,
-    uncounted > 0 ? `, but for ${count(uncounted)} that have yet to move.` : '.',
+    `${holders.join(' and ')} took over ${whose}, and the figures `,
+    blocked === undefined ? 'include them' : `may leave out those that cannot move (${blocked})`,
+    uncounted > 0 && blocked === undefined
+      ? `, but for ${count(uncounted)} that have yet to move.`
+      : '.',
     others > 0 ? ` They leave out the messages of the other ${count(others)}.` : '',
+    unmoved > 0
+      ? ` A mirror still has ${plural(unmoved, 'message')}, which cannot be looked at or sent back yet.`
+      : '',
   ].join('');
 }

@@ -2,13 +2,13 @@ import { afterEach, expect, test } from '@jest/globals';
 import { untilRegistered } from '../../nsqadmin/cluster.js';
 import { ADMIN_TOKEN, Sandbox, type Nsqd } from '../../support/daemons.js';
 import { eventually } from '../../support/eventually.js';
-import { createQueues } from '../../support/queues.js';
+import { createQueues, topicStats } from '../../support/queues.js';
 import { launchChromium, Tab } from './browser.js';
 
 const sandbox = new Sandbox();
 afterEach(() => sandbox.cleanUp());
 
-test('the pages show who holds what, and a take-over', async () => {
+test('the pages limit a topic that no node has, and show who holds what, and a take-over', async () => {
   const token = `--admin-token-file=${sandbox.file('token', ADMIN_TOKEN)}`;
   const lookupd = await sandbox.lookupd();
   const node = (id: number, ...flags: string[]): Promise<Nsqd> =>
@@ -27,6 +27,12 @@ test('the pages show who holds what, and a take-over', async () => {
   const browser = await launchChromium();
   sandbox.defer(() => browser.close());
   const tab = await Tab.open(sandbox, browser, `http://${admin.httpAddress}`);
+  await lookupd.api.createTopic('named');
+  await tab.visit('/topics/named');
+  await tab.shows('No node has this topic');
+  await tab.submit(tab.button('Limits'), '5');
+  expect(await topicStats(holder, 'named')).toMatchObject({ limits: { max_depth: 5 } });
+
   await tab.visit('/nodes');
   await tab.shows('2 of 2', tab.card('nsqd'));
   const mirrors = tab.card('Mirrors and take-overs');
@@ -40,5 +46,17 @@ test('the pages show who holds what, and a take-over', async () => {
 
   await origin.stop('SIGKILL');
   await tab.shows(/Taken over 0 3 /, mirrors);
+
+  // A backlog that is larger than the window stays in the mirror.
+  await origin.start();
+  await eventually(async () => expect((await origin.fetch('/readyz')).status).toBe(200));
+  await createQueues(origin, 'large', 'c');
+  for (let count = 0; count < 70; count++) await origin.api.publish('large', 'm'.repeat(1_000_000));
+  await origin.stop('SIGKILL');
+  await tab.visit('/topics/large/c');
+  await tab.shows(
+    /the figures include them\. A mirror still has 70 messages, which cannot be looked at.*Waiting 70 /,
+  );
+  await tab.snap('large take-over');
   expect(tab.problems).toEqual([]);
-}, 60_000);
+}, 120_000);

@@ -30,7 +30,7 @@ import { Table } from '../parts/table.js';
 const SHOWN_ORIGINS = 5;
 
 export function TopicPage({ topic }: { topic: string }): VNode {
-  const { mayChange } = useSession().cluster;
+  const { mayChange, nodes: allNodes } = useSession().cluster;
   const { shares = [], declared = [] } =
     useLive<TopicDetail>(viewPath('topic', { topic })).value ?? {};
   const view = useTopic(topic);
@@ -51,6 +51,8 @@ export function TopicPage({ topic }: { topic: string }): VNode {
   const { channels, held, paused, nodes } = view;
   const pending = declared.filter((name) => !channels.some(({ channel }) => channel === name));
   const { deadLettersOf: origins } = view;
+  // A record can limit a topic that only the lookupds know.
+  const keepsRecords = allNodes.some(({ down, isOlder }) => down === undefined && !isOlder);
   const isGrave = origins.length > 0;
   const note = (
     <>
@@ -73,7 +75,7 @@ export function TopicPage({ topic }: { topic: string }): VNode {
       <Heading title={topic} above={above} badge={<TopicBadge topic={view} />} note={note}>
         {!(isGrave && topic.endsWith('.dead')) && <Publish topic={topic} />}
         <CreateChannel topic={topic} />
-        {nodes > 0 && <EditLimits parent={view} />}
+        {(nodes > 0 || keepsRecords) && <EditLimits parent={view} />}
         <QueueActions topic={topic} state={nodes > 0 ? { paused, waiting: held } : undefined} />
       </Heading>
       {nodes === 0 ? (

@@ -9,7 +9,8 @@ import { Link, NodeLink } from './links.js';
 /** The nodes that are down, and of whose messages the figures leave out some or all. */
 export function useUnseenNodes(): NodeView[] {
   return useSession().cluster.nodes.filter(
-    ({ down, takeOver }) => down !== undefined && takeOver?.uncounted !== 0,
+    ({ down, takeOver }) =>
+      down !== undefined && (takeOver?.uncounted !== 0 || takeOver.blocked !== undefined),
   );
 }
 
