@@ -1,11 +1,12 @@
 // A change that was confirmed holds on every node: one that was down, cut off, or is new.
 import { execFile } from 'node:child_process';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, test } from '@jest/globals';
 import { LookupdApi } from '../../client/index.js';
 import { nsqTopicSchema } from '../../operator/api/index.js';
 import { declareTopic, releaseTopic } from '../../operator/topic/topic-sync.js';
+import { shifted } from '../../protocol/records.js';
 import { Cluster } from '../copies/cluster.js';
 import { BUILD_TIMEOUT_MS } from '../peers/peers.js';
 import { ADMIN_TOKEN, binPath, Sandbox, type Nsqd } from '../support/daemons.js';
@@ -221,6 +222,63 @@ test('a take-over brings back nothing that was emptied or deleted after its orig
   const filled = channels.flat().filter(({ depth }) => depth > 0);
   expect(filled).toMatchObject([{ channel_name: 'kept', depth: 1 }]);
   for (const node of others) expect(await channelNames(node, 't')).toEqual(['emptied', 'kept']);
+});
+
+test.each(['hand-over', 'take-over'])(
+  'a %s keeps what a paused topic held back from an empty or a delete of its channels',
+  async (way) => {
+    const lookupd = await sandbox.lookupd();
+    const cluster = new Cluster(sandbox);
+    await cluster.start(3, `--lookupd-tcp-address=${lookupd.tcpAddress}`);
+    const [origin, ...others] = cluster.nodes as [Nsqd, Nsqd, Nsqd];
+    const source = `--lookupd-http-address=${lookupd.httpAddress}`;
+    const admin = await sandbox.admin(source, cluster.tokenFlag);
+    for (const node of cluster.nodes) await createQueues(node, 't', 'emptied', 'again');
+    await admin.api('POST /api/topics/t', { action: 'pause' });
+    await origin.api.publish('t', 'held');
+    await leaveNoDoubt();
+    await admin.api('POST /api/topics/t/emptied', { action: 'empty' });
+    await admin.api('DELETE /api/topics/t/again');
+    await admin.api('POST /api/topics', { topic: 't', channel: 'again' });
+    await admin.api('POST /api/topics/t', { action: 'unpause' });
+    const filled = async (nodes: Nsqd[]) =>
+      (await Promise.all(nodes.map((node) => topicStats(node, 't'))))
+        .flatMap((topic) => topic!.channels)
+        .flatMap(({ channel_name, depth }) => (depth > 0 ? channel_name : []))
+        .sort();
+    expect(await filled([origin])).toEqual(['again', 'emptied']);
+
+    await cluster.untilCopied();
+    if (way === 'hand-over') {
+      await cluster.handOver(origin, others);
+    } else {
+      await origin.stop('SIGKILL');
+      await cluster.untilCopied(others);
+    }
+    expect(await filled(others)).toEqual(['again', 'emptied']);
+  },
+);
+
+test('an empty that a node has made drops nothing when it comes again with a later time', async () => {
+  const { lookupd, a, b, change } = await startCluster();
+  await change('POST /api/topics', { topic: 't', channel: 'c' });
+  await change('POST /api/topics/t/c', { action: 'empty' });
+  await b.api.publish('t', 'after');
+  const { records, now: readAt } = await a.api.readRecords();
+  await Promise.all([a, b, lookupd].map((one) => one.stop('SIGKILL')));
+  for (const name of readdirSync(b.dataPath).filter((one) => one.startsWith('records-'))) {
+    rmSync(`${b.dataPath}/${name}`);
+  }
+
+  // So a node would pass it on whose clock was set back while it was down.
+  await lookupd.start();
+  const relay = new LookupdApi(lookupd.httpAddress, { adminToken: ADMIN_TOKEN });
+  const { instance, now } = await relay.readRecords();
+  await relay.writeRecords({ instance, records: shifted(records, now - readAt + 3_600_000) });
+  await b.start();
+  await b.api.publish('t', 'last');
+  expect((await b.api.readRecords()).records).toHaveLength(records.length);
+  expect(await waiting(b, 't', 'c')).toEqual(['after', 'last']);
 });
 
 test('a record needs the admin token, also through a lookupd that has none, and outlives its rotation', async () => {

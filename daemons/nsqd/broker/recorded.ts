@@ -4,6 +4,7 @@ import {
   isDurable,
   limitsAfter,
   type ClusterRecord,
+  type Field,
   type QueueName,
 } from '../../../protocol/records.js';
 import type { RecordTable } from '../../../runtime/records/table.js';
@@ -29,8 +30,17 @@ export function settingsOfNew(
   return {
     generation,
     ...inherited,
+    emptiedVersion: records.fieldsOf(queue).emptied?.version ?? 0,
     ...settingsIn(records.fieldsOf(queue), inherited.limits ?? {}),
   };
+}
+
+/**
+ * Whether a queue has made an empty or a delete, or was created after it. All that it has then
+ * stays, whatever the times say: its topic may have held a message back until after the change.
+ */
+export function hasFollowed(queue: QueueSettings, { version }: Field): boolean {
+  return Math.max(queue.generation ?? 0, queue.emptiedVersion ?? 0) >= version;
 }
 
 /** The channels that were created for the whole cluster. */

@@ -23,14 +23,15 @@ export interface QueueLabel {
   limits: QueueLimits;
   /** Absent from a release that has no records. */
   generation?: number;
+  emptiedVersion?: number;
   /** A time on this node's clock by which the queue had all its messages, if one is known. */
   lastArrivalAt?: number;
 }
 
 /** Call it after taking a parcel's messages from the queue, or it would not cover them all. */
 export function labelOf(queue: QueueView): QueueLabel {
-  const { name, paused, limits, generation, logs } = queue;
-  return { name, paused, limits, generation, lastArrivalAt: lastArrivalAt(logs) };
+  const { name, paused, limits, generation, emptiedVersion, logs } = queue;
+  return { name, paused, limits, generation, emptiedVersion, lastArrivalAt: lastArrivalAt(logs) };
 }
 
 export interface ParcelLabel {
@@ -164,10 +165,11 @@ function isQueueLabel(value: unknown): value is QueueLabel {
     paused,
     limits,
     generation = 0,
+    emptiedVersion = 0,
   } = (value ?? {}) as Partial<Record<keyof QueueLabel, unknown>>;
   return (
     typeof paused === 'boolean' &&
-    Number.isSafeInteger(generation) &&
+    [generation, emptiedVersion].every(Number.isSafeInteger) &&
     typeof limits === 'object' &&
     limits !== null &&
     !invalidLimit(limits, '') &&

@@ -1,6 +1,7 @@
 import { within, type Clock } from '../../../runtime/clock.js';
 import type { Broker } from '../broker/broker.js';
 import { inLocalTime } from '../broker/move/local-time.js';
+import { hasFollowed } from '../broker/recorded.js';
 import type { Parcel, ParcelLabel, QueueLabel, Receipt } from './parcel.js';
 import { digestOf } from './transfer-id.js';
 
@@ -89,8 +90,9 @@ export async function storeParcel(
 /** Whether all messages of the label's queue are known to be older than an empty or a delete of it. */
 export function isCleared({ records }: Broker, { topic, channels, channel }: ParcelLabel): boolean {
   const queue = { topic: topic.name, channel };
-  const { lastArrivalAt = Infinity } = channels.find(({ name }) => name === channel) ?? topic;
+  const sent = channels.find(({ name }) => name === channel) ?? topic;
+  const { lastArrivalAt = Infinity } = sent;
   return [records.fieldsOf(queue).emptied, records.deletionOf(queue)].some(
-    (field) => field?.at !== undefined && lastArrivalAt <= field.at,
+    (field) => field?.at !== undefined && !hasFollowed(sent, field) && lastArrivalAt <= field.at,
   );
 }

@@ -9,7 +9,7 @@ import { allDone } from '../../../runtime/concurrency.js';
 import type { Logger } from '../../../runtime/logger.js';
 import type { Broker } from '../broker/broker.js';
 import type { Channel } from '../broker/deliver/channel.js';
-import { recordedChannels, settingsIn, settingsOfNew } from '../broker/recorded.js';
+import { hasFollowed, recordedChannels, settingsIn, settingsOfNew } from '../broker/recorded.js';
 import type { Topic } from '../broker/topic.js';
 import type { QueueSettings } from '../storage/queues/topic-store.js';
 import { ChangeLog, type Cause } from './change-log.js';
@@ -121,9 +121,13 @@ export class Effects {
     if (!queue)
       return isLate ? undefined : this.broker.takenOver.clear('empty', name.topic, name.channel);
     const [topic, channel] = queue;
-    return this.log.make('empty', queue, by(field), () =>
-      isLate ? topic.emptyUpTo(field.at ?? -Infinity, channel) : topic.empty(channel),
-    );
+    if (isLate && hasFollowed(topic.view(channel), field)) return;
+    await allDone([
+      this.log.make('empty', queue, by(field), () =>
+        isLate ? topic.emptyUpTo(field.at ?? -Infinity, channel) : topic.empty(channel),
+      ),
+      topic.configure(new Map([[channel, { emptiedVersion: field.version }]])),
+    ]);
   }
 
   private async delete(name: QueueName, field: Field, isLate = false): Promise<void> {
@@ -143,14 +147,15 @@ export class Effects {
     const time = field.at ?? -Infinity;
     const inner = channel ? [] : topic.durableChannels;
     const isOld = (one?: Channel): boolean =>
-      topic.view(one).generation < field.version && topic.lastArrivalAt(one) <= time;
+      !hasFollowed(topic.view(one), field) && topic.lastArrivalAt(one) <= time;
     if ([channel, ...inner].every(isOld)) return this.delete(name, field, true);
-    const { records } = this.broker;
+    // An empty that followed the delete has yet to act.
+    const settings = { ...settingsOfNew(this.broker.records, name), emptiedVersion: 0 };
     this.logger.warn(name, 'keeps a deleted queue, as it has had messages since the delete');
     await allDone([
       this.empty(name, field, true),
       ...inner.map((one) => this.deleteLate({ ...name, channel: one.name }, field)),
-      topic.configure(new Map([[channel, { ...NO_SETTINGS, ...settingsOfNew(records, name) }]])),
+      topic.configure(new Map([[channel, { ...NO_SETTINGS, ...settings }]])),
     ]);
   }
 }

@@ -67,6 +67,8 @@ export interface QueueRecord {
   limits: QueueLimits;
   /** The version of the cluster's last delete of a queue of this name. Absent if there was none. */
   generation?: number;
+  /** The version of the cluster's last empty that it has followed. Absent if there was none. */
+  emptiedVersion?: number;
   /** Of the two logs that it owns, as `Arrivals.toStored` gives them. */
   arrivals?: [queued: number[], deferred: number[]];
   /** Only of a topic that has yet to learn its channels. */

@@ -53,7 +53,7 @@ export interface Owed {
 /** Lets someone read any of a queue's messages, and change nothing. */
 export type QueueView = Pick<
   Queue,
-  'id' | 'name' | 'paused' | 'limits' | 'generation' | 'logs' | 'owed' | 'lookAt'
+  'id' | 'name' | 'paused' | 'limits' | 'generation' | 'emptiedVersion' | 'logs' | 'owed' | 'lookAt'
 >;
 
 export interface QueueParts {
@@ -81,6 +81,8 @@ export class Queue {
   limits: QueueLimits = {};
   /** Tells it from an earlier queue of its name, which the cluster has deleted. */
   generation = 0;
+  /** The version of the cluster's last empty that it has followed, which may drop no more of it. */
+  emptiedVersion = 0;
   /** How far nsqd's own housekeeping has taken it past its `max_depth`. That makes it drop nothing. */
   allowance = 0;
   isGone = false;

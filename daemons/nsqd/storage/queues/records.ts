@@ -25,6 +25,7 @@ export function queueEntry(topic: RecordedTopic, queue: Queue, owed: Owed): Buff
     paused: queue.paused,
     limits: queue.limits,
     generation: queue.generation || undefined,
+    emptiedVersion: queue.emptiedVersion || undefined,
     arrivals: (queued.arrivals ?? deferred.arrivals) && [
       queued.arrivals?.toStored(clock) ?? [],
       deferred.arrivals?.toStored(clock) ?? [],

@@ -34,6 +34,7 @@ export interface QueueSettings {
   paused?: boolean;
   limits?: QueueLimits;
   generation?: number;
+  emptiedVersion?: number;
 }
 
 /** How messages came that were not published here. */
@@ -93,6 +94,7 @@ export class TopicStore implements QueueOwner {
       generation = queue.generation,
     } = settings;
     [queue.paused, queue.limits, queue.generation] = [paused, limits, generation];
+    queue.emptiedVersion = Math.max(queue.emptiedVersion, settings.emptiedVersion ?? 0);
     this.record(queue);
     this.changed(false);
   }

@@ -226,6 +226,7 @@ export class Replay {
       record.allowance,
     ];
     queue.generation = record.generation ?? 0;
+    queue.emptiedVersion = record.emptiedVersion ?? 0;
     for (const [index, log] of queue.logs.slice(Lane.adopted).entries()) {
       const stored = record.arrivals?.[index];
       if (stored?.length) log.arrivals = Arrivals.fromStored(stored, topic.clock);
