@@ -7,6 +7,7 @@ import { json } from 'node:stream/consumers';
 import { promisify } from 'node:util';
 import { afterEach, expect, test } from '@jest/globals';
 import { nsqdFlags } from '../../daemons/nsqd/flags.js';
+import { takesRecords } from '../../daemons/nsqd/http/record-routes.js';
 import { withDefaults } from '../../runtime/flags/command-line.js';
 import { settleOptions } from '../../daemons/nsqd/options.js';
 import { ADMIN_TOKEN, binPath, Sandbox } from '../support/daemons.js';
@@ -147,4 +148,25 @@ test('--require-admin-token guards what destroys or reconfigures, and nothing el
     expect([call, ...statuses]).toEqual([call, 401, 200]);
   }
   expect(JSON.stringify([nsqd.logs, lookupd.logs])).not.toContain(ADMIN_TOKEN);
+});
+
+test('without a token, a node takes no records through a lookupd that is more open than itself', () => {
+  const at = (host: string) => ({ host, port: 4151, everyAddress: false });
+  const takes = (given: object, lookupd = 'lookupd.example') =>
+    takesRecords({
+      ...settleOptions(withDefaults(nsqdFlags, {})),
+      lookupdTcpAddress: [at(lookupd)],
+      ...given,
+    });
+  for (const guard of [
+    { httpAddress: at('127.0.0.1') },
+    { httpAddress: at('::1') },
+    { httpAddress: { path: '/run/nsqd.sock' } },
+    { httpAddress: undefined },
+    { authHttpAddress: ['auth.example:4181'] },
+    { tlsRequired: 'true' },
+  ]) {
+    expect([takes(guard), takes({ ...guard, adminTokenFile: 'token' })]).toEqual([false, true]);
+  }
+  expect([takes({}), takes({ httpAddress: at('127.0.0.1') }, 'localhost')]).toEqual([true, true]);
 });

@@ -1,4 +1,5 @@
 import { LookupdApi } from '../../../client/http/lookupd-api.js';
+import type { Address } from '../../../protocol/address.js';
 import { POLL_MS } from '../../../protocol/records.js';
 import type { AdminToken } from '../../../runtime/admin-token.js';
 import type { Routes } from '../../../runtime/http/server.js';
@@ -19,12 +20,18 @@ const ANSWER_MS = 10_000;
 
 /**
  * Without an admin token, anyone who reaches a lookupd can write a record. That must not be a way
- * round a node's auth server or its demand for TLS.
+ * round a node's auth server, its demand for TLS, or an HTTP API that it keeps to its own machine.
  */
 export function takesRecords(options: NsqdOptions): boolean {
   const { adminTokenFile, authHttpAddress, tlsRequired, tlsClientAuthPolicy } = options;
   const isGuarded = authHttpAddress.length > 0 || tlsRequired === 'true' || !!tlsClientAuthPolicy;
-  return adminTokenFile !== '' || !isGuarded;
+  return adminTokenFile !== '' || (!isGuarded && isAsOpenAsItsLookupds(options));
+}
+
+function isAsOpenAsItsLookupds({ httpAddress, lookupdTcpAddress }: NsqdOptions): boolean {
+  if (!httpAddress || 'path' in httpAddress) return false;
+  const isLoopback = ({ host }: Address): boolean => /^(localhost|::1|127\.[\d.]+)$/.test(host);
+  return !isLoopback(httpAddress) || lookupdTcpAddress.every(isLoopback);
 }
 
 export function recordRoutes(
