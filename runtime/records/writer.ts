@@ -55,6 +55,8 @@ export interface ChangeResult {
   nodes: string[];
   /** A node has stored its record, and a lookupd passes that on: it holds on every node. */
   isClusterWide: boolean;
+  /** A lookupd has its record. If no node has, a restart of the lookupds can still lose it. */
+  isRelayed: boolean;
   /** Whole sentences for the person who asked: where it does not hold, and what will undo it. */
   warnings: string[];
 }
@@ -116,17 +118,19 @@ export class QueueWriter {
     const isRecorded = receipts.some(({ is_stored }) => is_stored !== undefined);
     const isPassedOn = isRecordable && (isRecorded || reach.nodes.length === 0);
     const relays = await reach.ask(isPassedOn ? lookupds : [], (one) => this.send(one, records));
+    const isRelayed = relays.some(Boolean);
     const warnings = changes.flatMap((change) => this.ownersAgainst(change));
     if (this.refusal && isRecordable && !isRecorded && receipts.length > 0) {
       warnings.push(`${ONLY_HERE}. ${this.refusal}`);
-    } else if (isRecorded && !relays.some(Boolean)) {
+    } else if (isRecorded && !isRelayed) {
       warnings.push(
         `${ONLY_HERE}, until a lookupd takes its record. Go's and those before release 0.3.0 take none.`,
       );
     }
     return {
       nodes: receipts.flatMap(({ name, has_queue }) => (has_queue ? name : [])),
-      isClusterWide: receipts.some(({ is_stored }) => is_stored) && relays.some(Boolean),
+      isClusterWide: receipts.some(({ is_stored }) => is_stored) && isRelayed,
+      isRelayed,
       warnings,
     };
   }

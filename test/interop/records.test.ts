@@ -165,6 +165,22 @@ test('what was emptied or deleted while a node was down does not come back with 
   }
 });
 
+test('a delete with every node down is not said to leave them as they are', async () => {
+  const { lookupd, a, b, tokenFile, untilListed } = await startCluster();
+  await createQueues(a, 't', 'c');
+  const admin = await sandbox.admin(
+    `--lookupd-http-address=${lookupd.httpAddress}`,
+    `--admin-token-file=${tokenFile}`,
+  );
+  await admin.api('POST /api/topics/t/c', { action: 'pause' });
+  await Promise.all([a.stop('SIGKILL'), b.stop('SIGKILL')]);
+  await untilListed(0);
+  const { body } = await admin.api('DELETE /api/topics/t');
+  expect(body.message).toContain('it is down, and may get the change when it returns');
+  await a.start();
+  await eventually(async () => expect(await topicStats(a, 't')).toBeUndefined());
+});
+
 test('a node that was cut off drops what it had before an empty or a delete, and nothing after', async () => {
   const { lookupd, a, b, cutOff, setLookupds } = await startCluster();
   for (const node of [a, b]) await createQueues(node, 't', 'emptied', 'deleted');

@@ -21,6 +21,8 @@ interface RedriveOrder {
 export class Change {
   /** Whether a node that is down gets the change when it returns. */
   isClusterWide = false;
+  /** Whether it may get it, as a lookupd has the record. */
+  isRelayed = false;
   /** Sentences that say where the change does not hold, and what will undo it. */
   warnings: string[] = [];
 
@@ -129,8 +131,8 @@ export class Change {
 
   /** Gives the number of nodes that made the change. */
   private async write(writer: QueueWriter, change: QueueChange): Promise<number> {
-    const { nodes, isClusterWide, warnings } = await writer.write([change]);
-    [this.isClusterWide, this.warnings] = [isClusterWide, warnings];
+    const { nodes, isClusterWide, isRelayed, warnings } = await writer.write([change]);
+    [this.isClusterWide, this.isRelayed, this.warnings] = [isClusterWide, isRelayed, warnings];
     return nodes.length;
   }
 

@@ -38,8 +38,9 @@ export function changeRoutes(sampler: Sampler, access: Access, notifier: Notifie
       await sampler.refresh();
       for (const { node, goneAt } of sampler.nodes) {
         if (goneAt === undefined) continue;
-        const follows = change.isClusterWide && keepsRecords(node.identity.version);
-        const fate = follows ? 'gets the change when it returns' : 'was left as it is';
+        const follows = change.isRelayed && keepsRecords(node.identity.version);
+        const gets = change.isClusterWide ? 'gets' : 'may get';
+        const fate = follows ? `${gets} the change when it returns` : 'was left as it is';
         fanOut.fail(node.name, `it is down, and ${fate}`);
       }
       const note = change.warnings.join(' ') || undefined;
