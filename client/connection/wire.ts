@@ -18,6 +18,7 @@ export interface WireListener {
 
 /** Frames inside compression inside TLS. What is written in one tick leaves in one write. */
 export class Wire {
+  hasTls = false;
   private readonly socket: Socket;
   private readonly reader = new FrameReader();
   private stream: Duplex;
@@ -60,6 +61,7 @@ export class Wire {
     this.stream = secure.on('error', () => undefined);
     await once(secure, 'secureConnect', { signal });
     this.attach(secure);
+    this.hasTls = true;
   }
 
   addCompression(codec: Codec): void {

@@ -34,6 +34,9 @@ export interface Message extends Content {
   release(): void;
   /** Makes it a dead letter at once. The reason is cut at 1,024 bytes. */
   reject(reason?: string | Error): void;
-  /** Restarts its timeout. It is sent at once, so a handler that computes need not yield. */
+  /**
+   * Restarts its timeout. It is sent at once, so a handler that computes need not yield. Over TLS
+   * it must: await `setImmediate` after each touch.
+   */
   touch(): void;
 }

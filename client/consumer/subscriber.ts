@@ -4,6 +4,7 @@ import { TimeoutError } from '../errors.js';
 import { Delivery } from './delivery.js';
 import { Dispatcher } from './dispatcher.js';
 import { FlowControl } from './flow-control.js';
+import { HeldTouches } from './held-touches.js';
 import { Link, type InFlight, type Subscription } from './link.js';
 import { NodeWatch } from './node-watch.js';
 
@@ -36,6 +37,7 @@ export class Subscriber {
   private readonly dispatcher: Dispatcher;
   private readonly flow: FlowControl;
   private readonly watch: NodeWatch;
+  private readonly heldTouches: HeldTouches;
   private onIdle: (() => void) | undefined;
   private isClosing = false;
 
@@ -50,6 +52,7 @@ export class Subscriber {
       },
     });
     this.flow = new FlowControl(this.dispatcher, () => (this.isClosing ? 0 : capacity()));
+    this.heldTouches = new HeldTouches(options.settings.report);
     this.watch = new NodeWatch({
       intervalMs: options.pollIntervalMs,
       awaitsList: options.awaitsList,
@@ -138,7 +141,9 @@ export class Subscriber {
   private sendTouches(): void {
     for (const [link, touchedAt] of this.links) {
       if (performance.now() - touchedAt >= touchIntervalMs(link)) this.touchMessagesOf(link);
-      link.connection.wire.flush();
+      const { wire } = link.connection;
+      wire.flush();
+      if (wire.hasTls) this.heldTouches.note(touchIntervalMs(link));
     }
   }
 

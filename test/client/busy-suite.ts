@@ -1,6 +1,8 @@
+import { setImmediate } from 'node:timers/promises';
 import { expect, test } from '@jest/globals';
 import type { Message } from '../../client/index.js';
 import { blockFor } from '../support/block.js';
+import { newAuthority, tlsFlags } from '../support/certificates.js';
 import { createQueues, numbered, topicStats } from '../support/queues.js';
 import { gate, untilLength, type Cluster } from './cluster.js';
 
@@ -61,5 +63,30 @@ export function busySuite(cluster: Cluster) {
       await cluster.untilChannel(topic, { timeout_count: 0, clients: [{ finish_count: 2 }] });
     }
     expect(cluster.errors).toEqual([]);
+  });
+
+  test('over TLS a touch leaves when the handler yields, and one that does not is told', async () => {
+    const { ca, issue } = await newAuthority(cluster.sandbox);
+    const node = await cluster.daemons.nsqd(cluster.sandbox, ...tlsFlags(await issue('nsqd')));
+    const secure = { nsqd: node.tcpAddress, tls: { ca } };
+    async function compute(rounds: number, yields: boolean) {
+      const topic = cluster.newTopic();
+      await cluster.producer(secure).publish(topic, 'computed');
+      await cluster
+        .consumer(topic, { ...secure, messageTimeoutMs: 3000 })
+        .start(async (message) => {
+          for (let round = 0; round < rounds && message.attempts === 1; round++) {
+            message.touch();
+            if (yields) await setImmediate();
+            blockFor(250);
+          }
+        });
+      await cluster.untilChannel(topic, { clients: [{ finish_count: 1 }] }, node);
+      return topic;
+    }
+    await cluster.untilChannel(await compute(16, true), { timeout_count: 0 }, node);
+    expect(cluster.errors).toEqual([]);
+    await compute(7, false);
+    expect(cluster.errors.map(String)).toEqual([expect.stringContaining('await setImmediate()')]);
   });
 }
