@@ -1,15 +1,17 @@
 // A hybrid application calls `startAllMicroservices()` and then `listen()`, and only the second
 // runs the hooks that make its providers usable. Nest tells a transport neither which application
-// it belongs to nor when those hooks are done, so this file watches two of Nest's methods.
+// it belongs to nor when those hooks are done, so this file watches three of Nest's methods.
 import { NestApplication } from './framework.js';
 
-/** How long a transport waits for its application to begin initialising. */
+/** How long after `startAllMicroservices()` has ended an application may begin initialising. */
 export const INIT_BEGINS_WITHIN_MS = 10_000;
 
 /** How far one application has come. */
 class Initialisation {
   hasBegun = false;
   isDone = false;
+  /** Settles when all its transports have started, which takes some of them half a minute. */
+  transportsStarted: Promise<unknown> = Promise.resolve();
   readonly waiters = new Set<() => void>();
 }
 
@@ -28,12 +30,17 @@ function initialisationOf(application: NestApplication): Initialisation {
 export function watchApplications(): void {
   const { prototype } = NestApplication;
   // eslint-disable-next-line @typescript-eslint/unbound-method -- each is applied to its instance
-  const { connectMicroservice, init } = prototype;
+  const { connectMicroservice, startAllMicroservices, init } = prototype;
   prototype.connectMicroservice = function (this: NestApplication, ...args) {
     const microservice = connectMicroservice.apply(this, args);
     const { serverInstance } = microservice as { serverInstance?: object };
     if (serverInstance) ofTransport.set(serverInstance, initialisationOf(this));
     return microservice;
+  };
+  prototype.startAllMicroservices = async function (this: NestApplication) {
+    const starting = startAllMicroservices.call(this);
+    initialisationOf(this).transportsStarted = Promise.allSettled([starting]);
+    return await starting;
   };
   prototype.init = async function (this: NestApplication) {
     const initialisation = initialisationOf(this);
@@ -64,6 +71,7 @@ export function whenApplicationReady(
     proceed(true);
     return;
   }
+  let timer: NodeJS.Timeout | undefined;
   const stopWaiting = (): void => {
     clearTimeout(timer);
     initialisation.waiters.delete(endWait);
@@ -73,9 +81,12 @@ export function whenApplicationReady(
     stopWaiting();
     proceed(initialisation.isDone);
   };
-  const timer = setTimeout(() => {
-    if (!initialisation.hasBegun) endWait();
-  }, INIT_BEGINS_WITHIN_MS);
+  void initialisation.transportsStarted.then(() => {
+    if (!initialisation.waiters.has(endWait)) return;
+    timer = setTimeout(() => {
+      if (!initialisation.hasBegun) endWait();
+    }, INIT_BEGINS_WITHIN_MS);
+  });
   initialisation.waiters.add(endWait);
   signal.addEventListener('abort', stopWaiting);
 }

@@ -310,14 +310,14 @@ describe.each([
     test.each(nests)(
       'on Nest %s, a slow start is awaited, errors keep their text and wildcards are refused',
       async (nest, cwd) => {
-        // This takes 10 s, so one version stands for all.
+        // These cases take 12 s, so one version stands for all.
         const neverInitialised = nest === '12' ? ['never'] : [];
         const args = [cluster.lookupd.httpAddress, cluster.newTopic(), ...neverInitialised];
         const { stdout, stderr } = await outputsOf(cwd, 'node', 'dist/nest-life-cycle.js', ...args);
         expect(JSON.parse(stdout)).toEqual({
           usual: ['ready', 'ready', 'ready'],
           initFirst: ['ready'],
-          ...(nest === '12' && { never: ['made'] }),
+          ...(nest === '12' && { never: ['made'], beside: ['ready'] }),
           reasons: [
             [1, 'no use'],
             [2, 'the bank is busy'],

@@ -3,7 +3,7 @@ import 'reflect-metadata';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Controller, Module, UseGuards, type Type } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
-import { EventPattern, MessagePattern, Payload } from '@nestjs/microservices';
+import { EventPattern, MessagePattern, Payload, Server } from '@nestjs/microservices';
 import { Consumer, DoNotRetryError, Producer, Requester } from '@nsqube/client';
 import { NsqClient, NsqServer } from '@nsqube/client/nest';
 import { lastValueFrom } from 'rxjs';
@@ -94,6 +94,28 @@ async function neverInitialised() {
   await app.close();
 }
 
+/** It takes longer to start than NsqServer waits for `listen()`, as Kafka's may. */
+class SlowTransport extends Server {
+  listen(callback: () => void) {
+    setTimeout(callback, 12_000);
+  }
+  close() {}
+  on() {}
+  unwrap<T>() {
+    return undefined as T;
+  }
+}
+
+async function besideSlowTransport() {
+  await producer.publish(named('beside'), 1);
+  const app = await hybridOf(slowToStart('beside'));
+  app.connectMicroservice({ strategy: new SlowTransport() });
+  await app.startAllMicroservices();
+  await app.init();
+  await until('beside', 1);
+  await app.close();
+}
+
 @Controller()
 class Failing {
   @EventPattern<string>(named('failing'))
@@ -146,6 +168,8 @@ async function wildcards() {
 }
 
 const cases = [microservicesFirst, initFirst, withoutNsqModule, wildcards];
-void Promise.all([...cases, ...(extra ? [neverInitialised] : [])].map((run) => run()))
+void Promise.all(
+  [...cases, ...(extra ? [neverInitialised, besideSlowTransport] : [])].map((run) => run()),
+)
   .then(() => producer.close())
   .then(() => console.log(JSON.stringify(seen)));
