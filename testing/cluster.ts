@@ -1,6 +1,3 @@
-import { mkdtempSync, rmSync } from 'node:fs';
-import { tmpdir } from 'node:os';
-import path from 'node:path';
 import { validName, wholeNumber } from '../client/arguments.js';
 import { LookupdApi } from '../client/http/lookupd-api.js';
 import type { OptionNames } from '../client/option-names.js';
@@ -9,7 +6,8 @@ import { Daemon } from './daemon.js';
 import { deadLettersOn, type DeadLetter } from './dead-letters.js';
 import { untilIdle } from './idleness.js';
 import { NsqdProcess, type TestNode } from './node.js';
-import { declareTopic, refuseUnknown, type TopicDeclaration } from './topics.js';
+import { TemporaryFolder } from './temporary-folder.js';
+import { declareTopic, listOf, refuseUnknown, type TopicDeclaration } from './topics.js';
 
 export interface ClusterOptions {
   /** How many nsqd to start, from 1 to 16. Default: 1. */
@@ -30,21 +28,15 @@ export function startCluster(options: ClusterOptions = {}): Promise<TestCluster>
 
 /** Real daemons for one test, or for one file of tests. */
 export class TestCluster {
-  /** Those that a test has not closed. Their folders are removed when the process exits. */
-  static readonly #open = new Set<TestCluster>();
-
-  static readonly #abandonAll = (): void => {
-    for (const cluster of TestCluster.#open) cluster.#abandon();
-  };
-
   static async start(options: ClusterOptions): Promise<TestCluster> {
     refuseUnknown('startCluster', options, OPTIONS);
     const count = wholeNumber('nodes', options.nodes ?? 1, 1, MAX_NODES);
+    const flags = listOf('nsqdFlags', options.nsqdFlags);
+    const topics = listOf('topics', options.topics);
     const cluster = new TestCluster();
-    if (TestCluster.#open.add(cluster).size === 1) process.on('exit', TestCluster.#abandonAll);
     try {
-      await cluster.#startDaemons(count, options.nsqdFlags ?? []);
-      for (const topic of options.topics ?? []) await cluster.declare(topic);
+      await cluster.#startDaemons(count, flags);
+      for (const topic of topics) await cluster.declare(topic);
       return cluster;
     } catch (error) {
       await cluster.close();
@@ -52,8 +44,9 @@ export class TestCluster {
     }
   }
 
+  readonly #folder = new TemporaryFolder();
   /** Holds the nodes' data. */
-  readonly directory = mkdtempSync(path.join(tmpdir(), 'nsqube-testing-'));
+  readonly directory = this.#folder.path;
   readonly #lookupd = new Daemon('nsqlookupd', 'nsqlookupd', []);
   readonly #nodes: NsqdProcess[] = [];
   readonly #lifetime = new AbortController();
@@ -119,8 +112,9 @@ export class TestCluster {
 
   /** Ends the daemons and removes their data. */
   async close(): Promise<void> {
-    await this.#kill();
-    this.#abandon();
+    this.#lifetime.abort(new Error('the cluster is closed'));
+    await Promise.all([...this.#nodes, this.#lookupd].map((daemon) => daemon.end('SIGKILL')));
+    await this.#folder.remove();
   }
 
   [Symbol.asyncDispose](): Promise<void> {
@@ -132,23 +126,9 @@ export class TestCluster {
     const lookupd = { tcpAddress: this.#lookupd.tcpAddress, api: new LookupdApi(this.lookupd) };
     const closed = this.#lifetime.signal;
     for (let id = 0; id < count; id++) {
-      const dataPath = path.join(this.directory, `nsqd-${id}`);
-      this.#nodes.push(new NsqdProcess({ id, dataPath, lookupd, flags, closed }));
+      this.#nodes.push(new NsqdProcess({ id, folder: this.#folder, lookupd, flags, closed }));
     }
     await Promise.all(this.#nodes.map((node) => node.start()));
-  }
-
-  /** As `close`, but without waiting, which a process that exits cannot do. */
-  #abandon(): void {
-    void this.#kill();
-    rmSync(this.directory, { recursive: true, force: true, maxRetries: 3 });
-    TestCluster.#open.delete(this);
-    if (TestCluster.#open.size === 0) process.off('exit', TestCluster.#abandonAll);
-  }
-
-  async #kill(): Promise<void> {
-    this.#lifetime.abort(new Error('the cluster is closed'));
-    await Promise.all([...this.#nodes, this.#lookupd].map((daemon) => daemon.end('SIGKILL')));
   }
 
   #running(): TestNode[] {

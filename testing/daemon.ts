@@ -2,13 +2,16 @@ import { fork, type ChildProcess } from 'node:child_process';
 import { once } from 'node:events';
 import type { Socket } from 'node:net';
 import path from 'node:path';
+import type { Writable } from 'node:stream';
 
 const START_LIMIT_MS = 60_000;
 const MAX_LOG_CHARACTERS = 1024 * 1024;
 const ANY_PORT = '127.0.0.1:0';
 
-/** What the test's own process was told, such as a loader or a debugger, is not meant for a daemon. */
-const UNINHERITED = { NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
+/** What the test's own process was told, such as a loader or a debugger, is not meant for a child. */
+export function childEnvironment(): NodeJS.ProcessEnv {
+  return { ...process.env, NODE_OPTIONS: '', NODE_V8_COVERAGE: '' };
+}
 
 /**
  * A daemon as a child process on loopback. It holds a channel to this process and stops when that
@@ -25,6 +28,8 @@ export class Daemon {
     readonly name: string,
     private readonly program: 'nsqd' | 'nsqlookupd',
     private readonly flags: readonly string[],
+    /** It holds these open for as long as it runs. */
+    private readonly pipes: readonly Writable[] = [],
   ) {}
 
   get isRunning(): boolean {
@@ -45,9 +50,9 @@ export class Daemon {
     ];
     const file = path.join(import.meta.dirname, `../cli/bin/${this.program}.js`);
     const child = (this.#child = fork(file, flags, {
-      stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
+      stdio: ['ignore', 'ignore', 'pipe', 'ipc', ...this.pipes],
       execArgv: [],
-      env: { ...process.env, ...UNINHERITED },
+      env: childEnvironment(),
     }));
     const stderr = child.stderr as Socket;
     stderr.setEncoding('utf8').on('data', (text: string) => {

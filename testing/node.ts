@@ -1,7 +1,9 @@
 import { mkdirSync } from 'node:fs';
+import path from 'node:path';
 import type { LookupdApi } from '../client/http/lookupd-api.js';
 import { NsqdApi } from '../client/http/nsqd-api.js';
 import { Daemon } from './daemon.js';
+import type { TemporaryFolder } from './temporary-folder.js';
 import { waitFor } from './wait.js';
 
 const REGISTRATION_LIMIT_MS = 60_000;
@@ -27,7 +29,8 @@ export interface TestNode {
 
 export interface NodeSetup {
   id: number;
-  dataPath: string;
+  /** The node keeps its data in a folder of its own within this. */
+  folder: TemporaryFolder;
   lookupd: { tcpAddress: string; api: LookupdApi };
   flags: readonly string[];
   /** Aborts when the cluster closes. */
@@ -35,14 +38,21 @@ export interface NodeSetup {
 }
 
 export class NsqdProcess extends Daemon implements TestNode {
+  readonly #dataPath: string;
+  #restarting: Promise<void> | undefined;
+
   constructor(private readonly setup: NodeSetup) {
-    super(`nsqd-${setup.id}`, 'nsqd', [
+    const name = `nsqd-${setup.id}`;
+    const dataPath = path.join(setup.folder.path, name);
+    const flags = [
       `--node-id=${setup.id}`,
-      `--data-path=${setup.dataPath}`,
+      `--data-path=${dataPath}`,
       `--lookupd-tcp-address=${setup.lookupd.tcpAddress}`,
       '--https-address=127.0.0.1:0',
       ...setup.flags,
-    ]);
+    ];
+    super(name, 'nsqd', flags, [setup.folder.pipe]);
+    this.#dataPath = dataPath;
   }
 
   get api(): NsqdApi {
@@ -50,9 +60,9 @@ export class NsqdProcess extends Daemon implements TestNode {
   }
 
   override async start(): Promise<void> {
-    const { closed, dataPath, lookupd } = this.setup;
+    const { closed, lookupd } = this.setup;
     closed.throwIfAborted();
-    mkdirSync(dataPath, { recursive: true });
+    mkdirSync(this.#dataPath, { recursive: true });
     await super.start();
     await waitFor(`${this.name} is not ready`, REGISTRATION_LIMIT_MS, async () => {
       const nodes = closed.aborted ? undefined : await lookupd.api.nodes();
@@ -70,8 +80,10 @@ export class NsqdProcess extends Daemon implements TestNode {
     return this.end('SIGTERM');
   }
 
-  async restart(): Promise<void> {
-    await this.stop();
-    await this.start();
+  /** Calls that overlap share one restart, as a second process would find the ports taken. */
+  restart(): Promise<void> {
+    return (this.#restarting ??= this.stop()
+      .then(() => this.start())
+      .finally(() => (this.#restarting = undefined)));
   }
 }

@@ -42,6 +42,13 @@ export function refuseUnknown(place: string, given: object, known: object): void
   throw new TypeError(`${place} has no option ${JSON.stringify(unknown)}: use ${names}`);
 }
 
+/** A string in place of a list would be taken letter by letter. */
+export function listOf<Item>(name: string, given: readonly Item[] = []): readonly Item[] {
+  const isList: boolean = Array.isArray(given);
+  if (!isList) throw new TypeError(`${name} must be an array`);
+  return given;
+}
+
 /** Creates a topic and its channels, and replaces their pauses and limits. */
 export async function declareTopic(
   declared: string | TopicDeclaration,
@@ -49,7 +56,7 @@ export async function declareTopic(
   nodes: readonly NsqdApi[],
 ): Promise<void> {
   const topic = declarationOf('topic', declared);
-  const channels = (topic.channels ?? []).map((channel) => declarationOf('channel', channel));
+  const channels = listOf('channels', topic.channels).map((one) => declarationOf('channel', one));
   await lookupd.createTopic(topic.name);
   for (const { name } of channels) await lookupd.createChannel(topic.name, name);
   for (const node of nodes) {

@@ -10,6 +10,8 @@ import { CHECKOUT, env, INSTALL_TIMEOUT_MS, run } from './user-shell.js';
 
 jest.setTimeout(INSTALL_TIMEOUT_MS);
 
+const RUNS_ON = "console.log('started'); setInterval(() => {}, 1000);";
+
 const sandbox = new Sandbox();
 let application: Awaited<ReturnType<typeof newApplication>>;
 let folder: string;
@@ -37,6 +39,7 @@ function startScript(script: string) {
   const child = spawn('node', ['--eval', code], {
     cwd: folder,
     env: { ...env, TMPDIR: temporary },
+    detached: true,
   });
   sandbox.defer(() => child.kill('SIGKILL'));
   return { child, temporary, processes: () => processesWith(`TMPDIR=${temporary}`) };
@@ -80,17 +83,27 @@ test('a test that forgets to close it still ends, and leaves nothing', async () 
 });
 
 test.each([
-  ['while the first daemon loads', 2],
-  ['while the nodes load', 4],
+  ['while the first daemon loads', 3],
+  ['while the nodes load', 5],
   ['when all daemons listen', undefined],
-])('a test that is killed %s leaves no process', async (_, count) => {
-  const { child, processes } = startScript("console.log('started'); setInterval(() => {}, 1000);");
+])('a test that is killed %s leaves nothing', async (_, count) => {
+  const { child, temporary, processes } = startScript(RUNS_ON);
   if (count)
     await eventually(() => expect(processes().length).toBeGreaterThanOrEqual(count), {
       intervalMs: 1,
     });
   else await once(child.stdout, 'data');
-  expect(processes().length).toBeGreaterThanOrEqual(count ?? 4);
+  expect(processes().length).toBeGreaterThanOrEqual(count ?? 5);
   child.kill('SIGKILL');
   await eventually(() => expect(processes()).toEqual([]));
+  expect(readdirSync(temporary)).toEqual([]);
+});
+
+test.each(['SIGINT', 'SIGKILL'])("%s to the test's whole group leaves nothing", async (signal) => {
+  const { child, temporary, processes } = startScript(RUNS_ON);
+  await once(child.stdout, 'data');
+  expect(readdirSync(temporary)).toHaveLength(1);
+  process.kill(-child.pid!, signal);
+  await eventually(() => expect(processes()).toEqual([]));
+  expect(readdirSync(temporary)).toEqual([]);
 });

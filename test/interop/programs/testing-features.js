@@ -52,7 +52,7 @@ test('a node keeps its address and its messages through a kill and a restart', a
   await node.kill();
   await assert.rejects(cluster.untilIdle('jobs', 'a', NO_PATIENCE), /no node is running/);
   await node.restart();
-  await node.restart();
+  await Promise.all([node.restart(), node.restart()]);
   assert.deepEqual([node.isRunning, node.tcpAddress], [true, tcpAddress]);
   await assert.rejects(cluster.untilIdle('jobs', 'a', NO_PATIENCE), /1 waiting, and no consumer/);
 
@@ -75,6 +75,7 @@ test('more dead letters than it can read are an error, not a short list', async 
 test('bad options name their cause', async () => {
   await assert.rejects(startCluster({ node: 2 }), /no option "node"/);
   await assert.rejects(startCluster({ nsqdFlags: ['--no-such'] }), /did not start.*no-such/s);
+  await assert.rejects(startCluster({ topics: 'jobs' }), /topics must be an array/);
   const topics = [{ name: 'jobs', limits: { max_attempts: 1 } }];
   await assert.rejects(startCluster({ topics }), /no option "max_attempts": use .*maxAttempts/);
 });
