@@ -155,7 +155,7 @@ export class Hints {
   }
 }
 
-/** The same take-over, or the same departure, always gives the same id. */
+/** The same parts always give the same id. */
 export function hintId(...parts: readonly (string | number)[]): string {
   return createHash('sha256').update(parts.join(' ')).digest('hex').slice(0, 20);
 }

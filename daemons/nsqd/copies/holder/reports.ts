@@ -26,9 +26,12 @@ export function statusOfHint({ address, volume, lacking, moved, at }: Hint): Mir
   return { origin: address, volume, state: 'taken-over', ...figures };
 }
 
-/** The id of the hint that the mirror's present take-over leaves. */
+/**
+ * The id of the hint that the mirror's take-over would leave now. A crash can undo a call-off and
+ * keep its hint, so a take-over that has moved more since must leave another.
+ */
 export function idOfHint({ id, record }: Mirror): string {
-  return hintId(id, record.takeOver?.at ?? 0);
+  return hintId(id, record.takeOver?.at ?? 0, record.takeOver?.moved ?? 0);
 }
 
 export function hintOf({ journal }: CopiesContext, mirror: Mirror, cause: Hint['cause']): Hint {

@@ -31,19 +31,24 @@ export class Rejoin {
     const { lease } = broker;
     if (!this.isLearning) void this.learning.run();
     if (this.isCatchingUp) return;
-    if (this.replicas.records.length === 0) lease.renew(Infinity);
+    if (this.replicas.records.length === 0) this.renewLease();
     else if (journal.fault !== undefined && this.beingTakenOver.length > 0) lease.revoke();
-    else if (lease.isHeldAt(clock.now())) lease.renew(clock.now() + SILENCE_MS);
+    else if (lease.isHeldAt(clock.now())) this.renewLease();
     else void this.catchUp();
   }
 
   /** Calls off the take-overs of this volume and learns what they have moved, within a limit. */
   async catchUp(): Promise<void> {
-    const { broker, clock } = this.context;
     this.isCatchingUp = true;
-    await within(clock, CATCH_UP_MS, this.callOffAndLearn());
+    await within(this.context.clock, CATCH_UP_MS, this.callOffAndLearn());
     this.isCatchingUp = false;
-    broker.lease.renew(clock.now() + SILENCE_MS);
+    this.renewLease();
+  }
+
+  /** Nobody takes over from a node without holders, and it may have no more ticks to renew a lease. */
+  private renewLease(): void {
+    const { broker, clock } = this.context;
+    broker.lease.renew(this.replicas.records.length === 0 ? Infinity : clock.now() + SILENCE_MS);
   }
 
   /** The mirrors of this volume whose messages a holder delivers, or is about to. */
