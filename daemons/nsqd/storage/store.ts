@@ -214,6 +214,11 @@ export class Store {
     this.changeNode({ history: withNewEpoch(history, position, this.soundness, keptEpochs) });
   }
 
+  /** Brings `freeBytes` up to date, which an idle store does only every few seconds. */
+  measureSpace(): Promise<void> {
+    return this.room.measure();
+  }
+
   /** Rejects unless the disk as a whole works. */
   checkDisk(): Promise<void> {
     return checkDisk(this.volume, this.room);

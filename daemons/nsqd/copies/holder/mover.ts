@@ -43,6 +43,8 @@ export class Mover {
   private readonly leases = new Set<Lease>();
   private storing: Promise<void>[] = [];
   private storingBytes = 0;
+  /** What the present round has read. */
+  private roundBytes = 0;
   private hasAdvanced = false;
   private isClosed = false;
 
@@ -70,15 +72,16 @@ export class Mover {
   }
 
   /**
-   * Gives each queue one turn, and says whether anything came of it. A rebuild moves all that it
-   * can. Otherwise the queues that have consumers share the `windowBytes` to run ahead of them by.
-   * All the queues share the fsyncs, and one that is refused holds up no other.
+   * Gives each queue one turn, and says whether anything came of it. The first queues move all that
+   * they can, until that makes `rebuildBytes`. Of the others, those that have consumers share the
+   * `windowBytes` to run ahead of them by. All the queues share the fsyncs, and one that is refused
+   * holds up no other.
    */
-  async round(isRebuilding: boolean, windowBytes: number): Promise<boolean> {
+  async round(rebuildBytes: number, windowBytes: number): Promise<boolean> {
     const { broker, clock, journal } = this.context;
     // It throws if the node takes nothing at all, which no queue need find out by reading.
     broker.store.admit(0, 0);
-    this.hasAdvanced = false;
+    [this.hasAdvanced, this.roundBytes] = [false, 0];
     const sources = [...this.mirror.replica.queues()];
     const consumed = sources.filter((source) => consumersOf(broker, source)).length;
     let turns = 0;
@@ -90,7 +93,7 @@ export class Mover {
         continue;
       }
       const progress = this.progressOf(source);
-      const isEager = isRebuilding && clock.now() >= progress.retryAt;
+      const isEager = this.roundBytes < rebuildBytes && clock.now() >= progress.retryAt;
       const consumers = consumersOf(broker, source);
       if (isEager) {
         await this.move(source, progress, MAX_LEASE, Infinity);
@@ -150,7 +153,9 @@ export class Mover {
       return;
     }
     this.leases.add(lease);
-    this.storingBytes += bytesOf(lease.runs);
+    const read = bytesOf(lease.runs);
+    this.storingBytes += read;
+    this.roundBytes += read;
     const isRebuild = dueBy === Infinity;
     this.storing.push(this.attempt(progress, () => this.storeLease(source, lease, isRebuild)));
   }

@@ -3,7 +3,7 @@ import { within } from '../../../../runtime/clock.js';
 import { ignore } from '../../../../runtime/concurrency.js';
 import { messageOf } from '../../../../runtime/errors.js';
 import type { AcknowledgedSet } from '../../storage/replication/index.js';
-import { TICK_MS, type CopiesContext } from '../context.js';
+import { MAX_WINDOW_BYTES, TICK_MS, type CopiesContext } from '../context.js';
 import { isCurrent } from '../peers.js';
 import type { PeerMirror } from '../wire/messages.js';
 import { yields, type Sibling, type Witnesses } from './decisions.js';
@@ -18,10 +18,12 @@ const LEARN_EVERY_MS = { moving: 1000, done: 5000 };
 const LEARN_TIMEOUT_MS = 3000;
 /** A node that gives its status, and yet no acknowledged set this often, is not waited for. */
 const MAX_FAILED_ASKS = 3;
-/** A take-over whose step has taken this long makes no progress, so no other holder waits for it. */
+/** No other holder waits for a take-over whose step, or whose wait for room, has taken this long. */
 const STALL_MS = 5000;
 /** How long a take-over that is called off waits for the messages that are being stored. */
 const STOP_WITHIN_MS = 1000;
+
+const MAY_RETURN = 'the origin may yet return, so the rest is moved after --rebuild-after';
 
 export interface TakeOverOwner {
   witnessesOf(mirror: Mirror): Witnesses;
@@ -59,6 +61,10 @@ export class TakeOver {
   private failedAsks = 0;
   private readonly startedAt: number;
   private steppedAt: number;
+  /** The last step moved nothing, though the rebuild is due. Another holder may have room, or more. */
+  private waitsForRoom = false;
+  /** After a stall it stays back this long, or it would lead again before another holder could. */
+  private givesWayUntil = -Infinity;
   private isStopped = false;
   private wake: (() => void) | undefined;
   private readonly ended: Promise<void>;
@@ -76,10 +82,9 @@ export class TakeOver {
 
   /** A partial mirror lets a complete one go first. */
   get stance(): PeerMirror['stance'] {
-    const isStalled = this.context.clock.now() - this.steppedAt > STALL_MS;
-    if (isStalled || this.blocked !== undefined) return 'stuck';
+    if (this.isStalled || this.blocked !== undefined) return 'stuck';
     if (this.isLeading) return 'moving';
-    return this.isPartial ? 'stuck' : 'ready';
+    return this.isPartial || this.context.clock.now() < this.givesWayUntil ? 'stuck' : 'ready';
   }
 
   /** Resolves once it will change the mirror no more. */
@@ -89,6 +94,10 @@ export class TakeOver {
     this.wake?.();
     await within(this.context.clock, STOP_WITHIN_MS, this.ended);
     this.stopLeading();
+  }
+
+  private get isStalled(): boolean {
+    return this.context.clock.now() - this.steppedAt > STALL_MS;
   }
 
   private isOn(): boolean {
@@ -116,7 +125,7 @@ export class TakeOver {
           'a take-over is blocked',
         );
       }
-      this.steppedAt = clock.now();
+      if (!this.waitsForRoom) this.steppedAt = clock.now();
       await new Promise<void>((resolve) => clock.after(restMs, (this.wake = resolve)));
     }
     this.stopLeading();
@@ -125,6 +134,7 @@ export class TakeOver {
   /** Gives how long to rest before the next. */
   private async step(): Promise<number> {
     const { context, mirror, owner } = this;
+    this.waitsForRoom = false;
     if (!this.isLeading && !context.peers.knowsAllSince(-Infinity)) return REST_MS.yielding;
     await this.learn();
     if (!this.isOn() || mirror.isDone) return REST_MS.blocked;
@@ -132,20 +142,32 @@ export class TakeOver {
     const { siblings } = owner.witnessesOf(mirror);
     const fencedMs = context.clock.now() - this.startedAt;
     if (mirror.messages > 0 && yields(context, mirror, this.stance, siblings, fencedMs)) {
+      if (this.isLeading && this.isStalled) this.givesWayUntil = context.clock.now() + STALL_MS;
       this.stopLeading();
       this.waiting = 'another holder delivers these messages';
       return REST_MS.yielding;
     }
     // The other holder may have moved more since it was last asked.
     if (!this.isLeading) await this.learn(0);
+    // The node's own store does not see its mirrors grow and shrink.
+    if (this.waiting !== MAY_RETURN) await context.broker.store.measureSpace();
     if (!this.isOn()) return 0;
     const mover = (this.mover ??= this.beginToLead());
     const { windowBytes } = owner.room;
     this.waiting = this.isSmall && mover.movedBytes < windowBytes ? undefined : this.whyNoRebuild();
-    const hasAdvanced = await mover.round(this.waiting === undefined, windowBytes);
+    const hasAdvanced = await mover.round(this.rebuildBytes, windowBytes);
+    this.waitsForRoom = !hasAdvanced && this.waiting !== undefined && this.waiting !== MAY_RETURN;
     if (this.isOn() && mover.isThrough) this.finish();
     else if (this.isOn() && hasAdvanced) this.save(false);
     return hasAdvanced ? 0 : REST_MS.idle;
+  }
+
+  /** How much one round may rebuild, before the room is looked at again. */
+  private get rebuildBytes(): number {
+    if (this.waiting !== undefined) return 0;
+    const { room, holdersSpareBytes } = this.owner;
+    const spareBytes = Math.min(room.spareBytes, holdersSpareBytes, MAX_WINDOW_BYTES);
+    return Math.max(1, room.windowBytes, spareBytes);
   }
 
   private beginToLead(): Mover {
@@ -176,9 +198,7 @@ export class TakeOver {
     // This volume is about to go, and the mirror with it.
     if (['handing-over', 'sealed'].includes(broker.drainOrder.phase)) return undefined;
     const isExpected = !this.isOriginLost && !mirror.isFencedForGood;
-    if (isExpected && clock.now() - mirror.heardAt < settings.rebuildAfter) {
-      return 'the origin may yet return, so the rest is moved after --rebuild-after';
-    }
+    if (isExpected && clock.now() - mirror.heardAt < settings.rebuildAfter) return MAY_RETURN;
     if (owner.room.spareBytes <= 0) return "moving the rest would fill this node's disk";
     if (owner.holdersSpareBytes <= 0) return "moving the rest would fill its holders' disks";
     return undefined;

@@ -31,6 +31,7 @@ export class Room {
   private isFirstReview = true;
   private checkpointBytes = 0;
   private usedBytes = 0;
+  private readonly measurements = new SharedRuns(() => this.readSpace());
   private readonly probes = new SharedRuns(() => this.writeProbe(Buffer.of(0)));
 
   /** `names` are those in the data directory. */
@@ -63,16 +64,8 @@ export class Room {
   }
 
   /** It never rejects. */
-  async measure(): Promise<void> {
-    const before = this.admitted;
-    try {
-      this.space = await this.volume.disk.space(this.volume.path);
-    } catch (error) {
-      // If it does fill, a write will say so.
-      this.space = { ...this.space, free: Infinity };
-      this.volume.health.callFailed('cannot measure the free space', error);
-    }
-    this.admitted -= before;
+  measure(): Promise<void> {
+    return this.measurements.run();
   }
 
   /** Resolves if a small file can be written, synced and read. */
@@ -125,6 +118,18 @@ export class Room {
     const { fileBytes, usedBytes, volume } = this;
     const passage = volume.isReplica ? Math.min(usedBytes / 2, TAKE_OVER_FILES * fileBytes) : 0;
     return fileBytes + 4 * this.checkpointBytes + passage;
+  }
+
+  private async readSpace(): Promise<void> {
+    const before = this.admitted;
+    try {
+      this.space = await this.volume.disk.space(this.volume.path);
+    } catch (error) {
+      // If it does fill, a write will say so.
+      this.space = { ...this.space, free: Infinity };
+      this.volume.health.callFailed('cannot measure the free space', error);
+    }
+    this.admitted -= before;
   }
 
   private markFull(): Error {
