@@ -41,6 +41,8 @@ export interface TopicOutcomes {
   /** Of what it held back: dropped by `max_depth`, and by `max_age_ms`. */
   dropped_count: number;
   expired_count: number;
+  /** Only if there are any: those of its depth that a take-over has yet to move from the mirror. */
+  mirrored_count?: number;
   /** Only if its next message, or that of one of its channels, is a dead letter. */
   dead_letter_origin?: DeadLetterOrigin;
 }
@@ -52,6 +54,8 @@ export interface ChannelOutcomes {
   /** By `max_depth`. Of an ephemeral channel, all that left it unfinished. */
   dropped_count: number;
   expired_count: number;
+  /** As for a topic, and with the deferred ones. */
+  mirrored_count?: number;
   /** Absent for an ephemeral channel, which keeps no dead letters. */
   dead_letter_topic?: string;
   /** Of the messages that are due or in flight: 0 if there is none, and absent if it is unknown. */

@@ -13,6 +13,7 @@ import { filePath, unsetFlag } from '../tools/flags.js';
 import { print } from '../tools/tool.js';
 import { adminTool, queueFlags, queueIn, type Session } from './admin-tool.js';
 import { lineOf } from './export-file.js';
+import { warnOfMirrored } from './mirrored.js';
 
 /** A page is asked for again for this long, which outlasts a node's restart. */
 const PATIENCE = { totalMs: 15_000, pauseMs: 500 };
@@ -70,7 +71,7 @@ export const tool = adminTool({
       endProgress();
       await output.close();
     }
-    const what = `${counted(exported(), 'message')} of ${describe(queue)}`;
+    const what = `${isWhole ? '' : 'only '}${counted(exported(), 'message')} of ${describe(queue)}`;
     if (file === '-') session.warn(`exported ${what}`);
     return {
       json: { ...queue, exported: exported(), queues: shares },
@@ -135,7 +136,7 @@ async function copy(part: Part, output: Output, share: Share, session: Session):
   }
   if (damaged > 0) flaws.add(`left out ${counted(damaged, 'damaged message')}`);
   for (const flaw of flaws) warn(`${part.name}, ${describe(queue)}: ${flaw}`);
-  return flaws.size === 0;
+  return warnOfMirrored(part, [queue], warn) === 0 && flaws.size === 0;
 }
 
 async function patiently<T>(call: () => Promise<T>, signal: AbortSignal): Promise<T> {

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { flag } from '../../runtime/flags/table.js';
 import { integer } from '../../runtime/flags/values.js';
-import { peekDeadLetters } from '../../daemons/nsqadmin/cluster/dead-letters.js';
+import { deadLetterQueues, peekDeadLetters } from '../../daemons/nsqadmin/cluster/dead-letters.js';
 import { checked, messagesReply } from '../../daemons/nsqadmin/cluster/replies.js';
 import type { PeekedMessage } from '../../protocol/limits.js';
 import { describe } from '../cluster/survey.js';
@@ -9,6 +9,7 @@ import { table, type Cell } from '../terminal/table.js';
 import { roughDuration } from '../terminal/text.js';
 import { adminTool, queueFlags, queueIn } from './admin-tool.js';
 import { checkDeadFlags, deadFlags, deadLettersOf } from './chosen.js';
+import { warnOfMirrored } from './mirrored.js';
 
 const HEADER = ['NODE', 'ID', 'AGE', 'ATTEMPTS', 'DUE-IN', 'SIZE', 'BODY'];
 const MAX_PEEKED = 100;
@@ -29,11 +30,13 @@ export const tool = adminTool({
   needs: ['topic'],
   examples: ['nsqube peek orders billing', 'nsqube peek orders billing --dead --json'],
   check: checkDeadFlags,
-  async run(options, { cluster, survey }) {
+  async run(options, { cluster, survey, warn }) {
     const queue = queueIn(options);
     const parts = await survey.require(queue);
     const dead = options.dead ? deadLettersOf(survey, options) : undefined;
+    let mirrored = 0;
     const lists = await cluster.ask(parts, async (part): Promise<Peeked[]> => {
+      mirrored += warnOfMirrored(part, dead ? deadLetterQueues(part, dead.source) : [queue], warn);
       const peeked: PeekedMessage[] = dead
         ? await peekDeadLetters(part, dead.source, dead.origin, options.count)
         : await checked(messagesReply, part.api.peek(queue.topic, queue.channel, options.count));
@@ -48,7 +51,7 @@ export const tool = adminTool({
       .slice(0, options.count);
     const json = { ...queue, messages };
     if (messages.length > 0) return { json, text: tableOf(messages) };
-    if (cluster.failures.length > 0) return { json, text: '' };
+    if (cluster.failures.length > 0 || mirrored > 0) return { json, text: '', fellShort: true };
     if (dead && survey.indexDeadLetters().countOf(dead.origin).count > 0) {
       const topics = dead.source.topics.join(' or ');
       return { json, text: `None of the first messages in ${topics} is of ${describe(queue)}.` };

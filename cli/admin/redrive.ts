@@ -1,4 +1,7 @@
-import { redriveDeadLetters } from '../../daemons/nsqadmin/cluster/dead-letters.js';
+import {
+  deadLetterQueues,
+  redriveDeadLetters,
+} from '../../daemons/nsqadmin/cluster/dead-letters.js';
 import { isOlder } from '../../daemons/nsqadmin/cluster/replies.js';
 import { UsageError } from '../../runtime/flags/command-line.js';
 import { flag } from '../../runtime/flags/table.js';
@@ -9,6 +12,7 @@ import { counted } from '../terminal/text.js';
 import { MAX_COUNT, unsetFlag } from '../tools/flags.js';
 import { adminTool, queueFlags, queueIn, strictName } from './admin-tool.js';
 import { deadLettersOf, idFlag, idsIn } from './chosen.js';
+import { warnOfMirrored } from './mirrored.js';
 
 /** Small enough for one call to end well within its time limit. */
 const MESSAGES_PER_CALL = 1000;
@@ -58,7 +62,10 @@ export const tool = adminTool({
     const moved = (): number => total(nodes, ({ redriven }) => redriven);
     const allowed = (): number => (ids.length || options.count || Infinity) - moved();
 
+    let mirrored = 0;
     const redriveOn = async (part: Part): Promise<void> => {
+      const unread = warnOfMirrored(part, deadLetterQueues(part, source), warn);
+      mirrored += unread;
       const outcome = { node: part.name, redriven: 0, remaining: 0, full: false };
       nodes.push(outcome);
       if (ids.length > 0) {
@@ -67,7 +74,7 @@ export const tool = adminTool({
         return;
       }
       // Only those that were there at first, or one that dies again would go round for ever.
-      for (let left = Infinity; left > 0 && allowed() > 0 && !outcome.full;) {
+      for (let left = Infinity; left > 0 && allowed() > 0;) {
         const count = Math.min(left, allowed(), MESSAGES_PER_CALL);
         const { redriven, remaining, hasUnnoted } = await redriveDeadLetters(part, source, origin, {
           count,
@@ -76,8 +83,8 @@ export const tool = adminTool({
         if (hasUnnoted) withUnnoted.push(part.name);
         outcome.redriven += redriven;
         outcome.remaining = remaining;
-        outcome.full = redriven === 0 && remaining > 0;
-        left = Math.min(left - redriven, remaining);
+        outcome.full = redriven === 0 && remaining > unread;
+        left = redriven === 0 ? 0 : Math.min(left - redriven, remaining);
       }
     };
     const endProgress = showProgress(() => `redrove ${counted(moved(), 'dead letter')}`);
@@ -107,10 +114,12 @@ export const tool = adminTool({
           'no such dead letter waits, or the channel is at its max-depth',
       );
     }
+    const hasLeftSome =
+      (mirrored > 0 && allowed() > 0) || (withUnnoted.length > 0 && moved() === 0);
     return {
       json: { ...queue, redriven: moved(), nodes },
       text: `Sent ${counted(moved(), 'dead letter')} back to ${describe(queue)}.`,
-      fellShort: full.length > 0 || missed > 0 || (withUnnoted.length > 0 && moved() === 0),
+      fellShort: full.length > 0 || missed > 0 || hasLeftSome,
     };
   },
 });

@@ -62,6 +62,7 @@ const queue = z.object({
   limits: limits.optional(),
   dropped_count: countIfKnown,
   expired_count: countIfKnown,
+  mirrored_count: countIfKnown,
   e2e_processing_latency: z
     .object({ count, percentiles: listOf(z.object({ quantile: count, value: count })) })
     .catch({ count: 0, percentiles: [] }),

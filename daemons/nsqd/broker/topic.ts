@@ -80,10 +80,14 @@ export class Topic {
     return this.held.waiting + this.held.lent;
   }
 
-  /** With those that are still in the mirror of a node that this one has taken over. */
-  get reportedDepth(): number {
+  /** Those that are still in the mirror of a node that this one has taken over. */
+  get mirrored(): number {
     const { depth, deferred } = this.context.takenOver.count(this.name, undefined);
-    return this.depth + depth + deferred;
+    return depth + deferred;
+  }
+
+  get reportedDepth(): number {
+    return this.depth + this.mirrored;
   }
 
   get contents(): { queue: Queue } {

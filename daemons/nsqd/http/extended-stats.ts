@@ -23,6 +23,7 @@ export function topicOutcomes(topic: Topic, oldest: OldestByQueue): TopicOutcome
     node_refused_count: nodeRefusedCount,
     dropped_count: limitCounts.droppedCount,
     expired_count: limitCounts.expiredCount,
+    mirrored_count: topic.mirrored || undefined,
     dead_letter_origin: note && { topic: note.topic, channel: note.channel },
   };
 }
@@ -34,6 +35,7 @@ export function channelOutcomes(channel: Channel, oldest: OldestByQueue): Channe
     dead_letter_count: deadLetterCount,
     dropped_count: inMemory ? overflowOf(channel) : limiter.droppedCount,
     expired_count: limiter.expiredCount,
+    mirrored_count: channel.mirrored || undefined,
     ...(!inMemory && { dead_letter_topic: channel.deadLetterTopic }),
     oldest_message_age_ms: oldest.get(channel)?.ageMs,
   };

@@ -78,7 +78,7 @@ function RetryAll({ origin, from }: { origin: Origin; from: string | undefined }
     const { redriven = 0, remaining = 0 } = result;
     const reasons = [
       remaining > 0 &&
-        `${count(remaining)} stayed: the channel is full, or there were too many for one go.`,
+        `${count(remaining)} stayed: the channel is full, or there were too many for one go. Those of an absent node stay until it returns or is rebuilt.`,
       remaining > 0 && hasOlder && OLDER_NODES,
       redriven + remaining === 0 && 'None of its own was found.',
       redriven === 0 &&

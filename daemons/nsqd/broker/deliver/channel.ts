@@ -115,7 +115,16 @@ export class Channel implements QueueUser {
     return this.counts().depth;
   }
 
-  /** They include what is still in the mirror of a node that this one has taken over. */
+  /** The messages that are still in the mirror of a node that this one has taken over. */
+  get mirrored(): number {
+    const { depth, deferred } = this.context.takenOver.count(
+      this.topic.queues.held.name,
+      this.name,
+    );
+    return depth + deferred;
+  }
+
+  /** They include the mirrored messages. */
   counts(): { depth: number; inFlight: number; deferred: number } {
     const inFlight = this.inFlight.size;
     const deferred = this.queue.countDeferred(this.context.clock.now());

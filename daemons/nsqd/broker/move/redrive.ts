@@ -85,7 +85,7 @@ export async function redrive(
   if (redriven === 0 && seen.unnoted > 0 && !ids)
     throw new RedriveError('SHARED_DEAD_LETTER_TOPIC');
   await source.progressSaved();
-  const waiting = (holder?.waiting ?? 0) + source.depth;
+  const waiting = (holder ? holder.waiting + holder.mirrored : 0) + source.reportedDepth;
   return { redriven, remaining: Math.max(0, waiting - seen.others - seen.unnoted) };
 }
 
