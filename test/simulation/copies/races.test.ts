@@ -54,7 +54,7 @@ test('a take-over whose call-off a crash has undone is remembered whole', async 
   const write = holder.disk.write.bind(holder.disk);
   holder.disk.write = (path, ...rest) =>
     path.includes('mirror-') ? new Promise(() => {}) : write(path, ...rest);
-  holder.disk.writeInline = () => 0;
+  holder.disk.writeInline = () => false;
   const question = { ask: 'return', mirror: id, history: [{ ...history!.at(-1), position }] };
   await holder.attempt(() => holder.copies.answer(Buffer.from(JSON.stringify(question))));
   await world.run(1000);
