@@ -17,9 +17,11 @@ const STALL_MS = 20_000;
 /** Sends one publication and records its outcome. Gives the server's answer. */
 export async function publish(wire: NsqdWire, publication: Publication, delayMs = 0) {
   const bodies = bodiesOf(publication);
-  const reply = await (bodies.length > 1
+  let reply = await (bodies.length > 1
     ? wire.ask(`MPUB ${TOPIC}\n`, withSize(messageList(bodies)))
     : wire.ask(`DPUB ${TOPIC} ${delayMs}\n`, withSize(bodies[0]!)));
+  // The answer comes behind a heartbeat, on a connection that has lasted that long.
+  while (reply === '_heartbeat_') reply = await wire.next();
   if (reply !== 'closed') publication.outcome = reply === 'OK' ? 'acknowledged' : 'refused';
   return reply;
 }
