@@ -78,6 +78,15 @@ async function startCluster(...nodeFlags: string[]) {
   };
 }
 
+async function startWithCopies() {
+  const lookupd = await sandbox.lookupd();
+  const cluster = new Cluster(sandbox);
+  await cluster.start(3, `--lookupd-tcp-address=${lookupd.tcpAddress}`);
+  const [origin, ...others] = cluster.nodes as [Nsqd, Nsqd, Nsqd];
+  const source = `--lookupd-http-address=${lookupd.httpAddress}`;
+  return { cluster, origin, others, admin: await sandbox.admin(source, cluster.tokenFlag) };
+}
+
 /** A node that learns late of a change keeps what came in the last few milliseconds before it. */
 const leaveNoDoubt = () => sleep(200);
 
@@ -217,13 +226,7 @@ test('a hand-over brings back nothing that the cluster has emptied or deleted', 
 });
 
 test('a take-over brings back nothing that was emptied or deleted after its origin died', async () => {
-  const lookupd = await sandbox.lookupd();
-  const cluster = new Cluster(sandbox);
-
-  await cluster.start(3, `--lookupd-tcp-address=${lookupd.tcpAddress}`);
-  const [origin, ...others] = cluster.nodes as [Nsqd, Nsqd, Nsqd];
-  const source = `--lookupd-http-address=${lookupd.httpAddress}`;
-  const admin = await sandbox.admin(source, cluster.tokenFlag);
+  const { cluster, origin, others, admin } = await startWithCopies();
   for (const node of cluster.nodes) await createQueues(node, 't', 'emptied', 'deleted', 'kept');
   await origin.api.publish('t', 'old');
   await origin.stop('SIGKILL');
@@ -243,12 +246,7 @@ test('a take-over brings back nothing that was emptied or deleted after its orig
 test.each(['hand-over', 'take-over'])(
   'a %s keeps what a paused topic held back from an empty or a delete of its channels',
   async (way) => {
-    const lookupd = await sandbox.lookupd();
-    const cluster = new Cluster(sandbox);
-    await cluster.start(3, `--lookupd-tcp-address=${lookupd.tcpAddress}`);
-    const [origin, ...others] = cluster.nodes as [Nsqd, Nsqd, Nsqd];
-    const source = `--lookupd-http-address=${lookupd.httpAddress}`;
-    const admin = await sandbox.admin(source, cluster.tokenFlag);
+    const { cluster, origin, others, admin } = await startWithCopies();
     for (const node of cluster.nodes) await createQueues(node, 't', 'emptied', 'again');
     await admin.api('POST /api/topics/t', { action: 'pause' });
     await origin.api.publish('t', 'held');
