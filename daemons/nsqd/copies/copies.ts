@@ -33,6 +33,7 @@ import {
   encodeJson,
   PROTOCOL_VERSION,
   question,
+  type Hint,
   type PeerStatus,
 } from './wire/messages.js';
 import type { Link, LinkOwner, Network } from './wire/network.js';
@@ -186,8 +187,7 @@ export class Copies {
         await holder.originReturned(asked);
         break;
       case 'remember':
-        this.tickLater();
-        await this.hints.add(asked.hint);
+        await this.remember(asked.hint);
         break;
       case 'forget':
         holder.forget(asked.mirror);
@@ -217,6 +217,18 @@ export class Copies {
     this.cancelTick?.();
     origin.close();
     await holder.close();
+  }
+
+  /** A hint about this node's own volume has found the node that it was kept for. */
+  private async remember(hint: Hint): Promise<void> {
+    const { journal } = this.context;
+    if (hint.volume !== journal.volumeId) {
+      this.tickLater();
+      await this.hints.add(hint);
+    } else if (hint.acknowledged) {
+      await journal.dropAcknowledged(hint.acknowledged);
+      await journal.saveProgress('synced');
+    }
   }
 
   private get addresses(): string[] {
