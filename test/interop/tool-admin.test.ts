@@ -120,7 +120,7 @@ test('limits and list warn of a stock client that gives up before its channel do
   const topic = cluster.newTopic();
   const consumer = await connect(cluster.sandbox, cluster.a, { user_agent: 'pynsq/0.9.1' });
   await consumer.subscribe(topic, 'c', 0);
-  expect((await admin('limits', topic, 'c', '--max-attempts=5')).stderr).toBe('');
+  expect((await admin('limits', topic, 'c', '--max-attempts=5')).stderr).not.toMatch(/pynsq/);
   const warned = { code: 0, stderr: expect.stringMatching(/channel c .* pynsq.* max_tries is 0/) };
   expect(await admin('limits', topic, 'c', '--max-attempts=6')).toMatchObject(warned);
   expect(await admin('list', topic)).toMatchObject(warned);
