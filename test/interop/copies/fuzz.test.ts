@@ -123,12 +123,13 @@ function oneDamaged(parts: Buffer[], damage: (part: Buffer) => fc.Arbitrary<Buff
   return fc.oneof(...parts.map((part, at) => damage(part).map((bad) => parts.with(at, bad))));
 }
 
-async function expectUnharmed(cluster: Cluster, node: Nsqd) {
+/** `others` may take the node over while it restarts. */
+async function expectUnharmed(cluster: Cluster, node: Nsqd, ...others: Nsqd[]) {
   expect(await node.stop()).toBe(0);
   expect(node.logs.filter(({ err }) => err)).toEqual([]);
   await node.start();
   await soon(async () => expect(await cluster.publish(node, 1)).toEqual([]));
-  await cluster.drain([node]);
+  await cluster.drain([node, ...others]);
 }
 
 scenario('the routes of copies need the token', async ({ sandbox, tokenFlag }) => {
@@ -210,7 +211,7 @@ scenario(
 
 scenario('damaged answers leave an origin whole', async (cluster) => {
   let [seed, isDamaging] = [SEEDED.seed, false];
-  const { origin } = await tapped(cluster, (bytes, isFromOrigin) =>
+  const { origin, holder } = await tapped(cluster, (bytes, isFromOrigin) =>
     isFromOrigin || !isDamaging || seed++ % 8 > 0
       ? bytes
       : fc.sample(mutated(fc.constant(bytes)), { seed, numRuns: 1 })[0]!,
@@ -220,5 +221,5 @@ scenario('damaged answers leave an origin whole', async (cluster) => {
   await soon(() => expect(seed).toBeGreaterThan(SEEDED.seed + 40));
   isDamaging = false;
   await cluster.traffic.stop();
-  await expectUnharmed(cluster, origin);
+  await expectUnharmed(cluster, origin, holder);
 });
