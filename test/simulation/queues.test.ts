@@ -128,3 +128,24 @@ test('deleting the dead-letter topic ends a redrive, with no alarm of loss', asy
   expect(channel.unfinished).toBeLessThan(900);
   expect(broker.health.lostMessages).toBe(0);
 });
+
+test('messages that were moved to a channel are next, once they have been read', async () => {
+  const { world, machine, topic, channel, publish, client } = await setUp();
+  await publish(1, 'moved');
+  const loan = channel.lend(1);
+  const [runs] = await Promise.all([loan.read(), world.run(100)]);
+  loan.finish();
+  loan.close();
+  await publish(10, 'own');
+  await machine.attempt(() => topic.adopt(runs, { channel, isExcused: true }));
+
+  const bodies: string[] = [];
+  client.ready(1);
+  while (bodies.length < 3) {
+    await world.run(100);
+    const delivery = client.unanswered.shift()!;
+    bodies.push(delivery.body);
+    client.finish(delivery);
+  }
+  expect(bodies).toContain('moved');
+});

@@ -132,12 +132,14 @@ export class Dispatcher {
     return this.throttle.room(this.queue.schedule.size, this.owner.inFlightCount, now);
   }
 
-  /** Each call starts with another source, so that a backlog in one starves none of the others. */
+  /**
+   * Each call starts behind the source that was served last. So a backlog in one starves none of
+   * the others, and one that had to be read first is next.
+   */
   private send(subscription: Subscription, most: number, now: number): boolean {
     const { sources, queue } = this;
     let left = most;
-    this.turn = (this.turn + 1) % sources.length;
-    for (let index = this.turn; index < this.turn + sources.length; index++) {
+    for (let index = this.turn, end = index + sources.length; index < end; index++) {
       const source = sources[index % sources.length] as Source;
       while (left > 0 && source.size > 0) {
         const allowed = source === queue.schedule ? left : Math.min(left, this.roomForNew(now));
@@ -147,6 +149,7 @@ export class Dispatcher {
         this.owner.sending(run, subscription, now);
         subscription.consumer.deliver(run.frames, run.note);
         left -= run.count;
+        this.turn = (index + 1) % sources.length;
       }
     }
     return left < most;
