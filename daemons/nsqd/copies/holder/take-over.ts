@@ -140,6 +140,10 @@ export class TakeOver {
     if (!this.isOn() || mirror.isDone) return REST_MS.blocked;
     assert(mirror.isFenced && !mirror.link, 'a mirror is fenced before its messages are moved');
     const { siblings } = owner.witnessesOf(mirror);
+    // The holder that led has been called off, though the origin has yet to reach this one.
+    const isHeard = siblings.some((sibling) => sibling.mirror.stance === 'hears');
+    const mayReturn = !this.isOriginLost && !mirror.isFencedForGood;
+    if (!this.isLeading && isHeard && mayReturn && mirror.messages > 0) return REST_MS.yielding;
     const fencedMs = context.clock.now() - this.startedAt;
     if (mirror.messages > 0 && yields(context, mirror, this.stance, siblings, fencedMs)) {
       if (this.isLeading && this.isStalled) this.givesWayUntil = context.clock.now() + STALL_MS;
