@@ -100,6 +100,11 @@ export class TakeOver {
     return this.context.clock.now() - this.steppedAt > STALL_MS;
   }
 
+  /** Nothing yet rules out that the origin comes back for its messages. */
+  private get mayReturn(): boolean {
+    return !this.isOriginLost && !this.mirror.isFencedForGood;
+  }
+
   private isOn(): boolean {
     return !this.isStopped && !this.mirror.isClosed;
   }
@@ -142,8 +147,8 @@ export class TakeOver {
     const { siblings } = owner.witnessesOf(mirror);
     // The holder that led has been called off, though the origin has yet to reach this one.
     const isHeard = siblings.some((sibling) => sibling.mirror.stance === 'hears');
-    const mayReturn = !this.isOriginLost && !mirror.isFencedForGood;
-    if (!this.isLeading && isHeard && mayReturn && mirror.messages > 0) return REST_MS.yielding;
+    if (!this.isLeading && isHeard && this.mayReturn && mirror.messages > 0)
+      return REST_MS.yielding;
     const fencedMs = context.clock.now() - this.startedAt;
     if (mirror.messages > 0 && yields(context, mirror, this.stance, siblings, fencedMs)) {
       if (this.isLeading && this.isStalled) this.givesWayUntil = context.clock.now() + STALL_MS;
@@ -201,8 +206,7 @@ export class TakeOver {
     const { broker, clock, settings } = context;
     // This volume is about to go, and the mirror with it.
     if (['handing-over', 'sealed'].includes(broker.drainOrder.phase)) return undefined;
-    const isExpected = !this.isOriginLost && !mirror.isFencedForGood;
-    if (isExpected && clock.now() - mirror.heardAt < settings.rebuildAfter) return MAY_RETURN;
+    if (this.mayReturn && clock.now() - mirror.heardAt < settings.rebuildAfter) return MAY_RETURN;
     if (owner.room.spareBytes <= 0) return "moving the rest would fill this node's disk";
     if (owner.holdersSpareBytes <= 0) return "moving the rest would fill its holders' disks";
     return undefined;
